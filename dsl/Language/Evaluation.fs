@@ -98,6 +98,9 @@ module Evaluation =
     let private assign (field: Quantity) (value: Quantity) (movedBy: Vector<m> option) : unit =
         Sampling.assignment (Fields.whole field) (Option.map (fun (u: Vector<m>) -> u.Parts) movedBy) value ()
 
+    /// Says something once in the log, such as a choice or a warning. A run keeps it under `events` in its summary.
+    let announce (mesh: Mesh) (text: string) : unit = mesh.Domain.Announce text
+
     /// The value of a form without test functions.
     let integrate (mesh: Mesh) (form: Form<'u>) : float<'u> =
         LanguagePrimitives.FloatWithMeasure(Sampling.functional mesh.Domain form ())

@@ -38,6 +38,17 @@ type internal Domain(level: MeshLevel) =
     /// The names and iterations of the solves since someone last cleared the list.
     member val Solves: ResizeArray<string * int> = ResizeArray()
 
+    /// What has been announced, in order.
+    member val Events: ResizeArray<string> = ResizeArray()
+
+    /// Writes a sentence to the log, unless it has been written before, and keeps it for the summary.
+    member this.Announce(text: string) : unit =
+        if not (this.Events.Contains text) then
+            this.Events.Add text
+
+            if level.Machine.Communicator.Rank = 0 then
+                Console.Error.WriteLine text
+
     /// What has been compiled for this mesh. A script that keeps making new forms makes it start afresh.
     member _.Compiled(key: obj, build: unit -> 'a) : 'a =
         match compiled.TryGetValue key with

@@ -91,10 +91,6 @@ type internal Engine(case: Case) =
 
     let columns = recorder.Columns
 
-    /// A few values of each law, which tell two functions apart where their names do not.
-    let sampled (values: unit -> Scalar<'u> list) =
-        values () |> List.choose _.TryValue |> List.map (float >> Wording.rounded 10) |> String.concat ", "
-
     member _.Model: Model = model
     member _.State: State = state
     member _.Settings: CaseSettings = settings
@@ -105,26 +101,8 @@ type internal Engine(case: Case) =
         member _.Name = case.Name
         member _.Settings = settings.Listed @ List.distinct model.Settings
 
-        member _.Identity =
-            let F = tensor (vector (1.1, 0.2, 0.0), vector (0.05, 0.9, 0.0), vector (0.0, 0.0, 1.0))
-
-            [ "the mesh", keeping.MeshIdentity
-              "refine", string mesh.Recipe.Refinements
-              "the scheme", string scheme
-              yield! model.Settings |> List.filter (fun (name, _) -> name = "degree" || name = "pressure")
-              for name, value in Host.Parameters do
-                  name, Wording.exact value
-              for region, law in plan.Description.Fluids do
-                  let viscosities () = [ for rate in [ 1.0<s^-1>; 100.0<s^-1> ] -> law.Viscosity(constant rate) ]
-                  $"the fluid \"{region}\"", $"{law} [{sampled viscosities}]"
-              for region, law in plan.Description.Solids do
-                  $"the solid \"{region}\"",
-                  $"{law} [{sampled (fun () -> [ for column in 0..1 -> (law.Stress F)[0, column] ])}]"
-              for boundary, condition in plan.Description.Conditions do
-                  $"the condition on \"{boundary}\"", string condition
-              for note in plan.Notes do
-                  "an extension", note ]
-
+        member _.Identity = Identity.ofCase case settings model scheme keeping
+        member _.Events = List.ofSeq domain.Events
         member _.Unknowns = Field.size state.Velocity + Field.size state.Pressure
         member _.Threads = domain.Level.Machine.Team.Size
         member _.Lanes = domain.Level.Machine.Lanes

@@ -23,6 +23,9 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
             journal.Frames |> Seq.map (fun frame -> struct (frame.Time, frame.File))
         )
 
+    let collectEvents () =
+        journal.Events.AddRange(simulation.Events |> List.filter (journal.Events.Contains >> not))
+
     member val SetupSeconds: float = 0.0 with get, set
 
     /// Makes the folder hold what the journal holds, and no more.
@@ -44,6 +47,7 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
     /// Not collective: an error comes back, for the ranks to agree on with their other news.
     member _.Append(step: StepEntry) : SimulationException option =
         journal.Steps.Add step
+        collectEvents ()
 
         try
             series |> Option.iter (fun file -> file.Append step)
@@ -93,6 +97,7 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
     /// Not collective.
     member this.State(status: RunStatus) : RunState =
         let steps = journal.Steps.ToArray()
+        collectEvents ()
 
         { Simulation = simulation
           Status = status
