@@ -87,8 +87,7 @@ type internal Host private () =
     static member Machine: Machine =
         let ranks = Host.Options.Communicator
 
-        let threads =
-            defaultArg Host.Options.Threads (max 1 (Environment.ProcessorCount / ranks.RanksOnMachine))
+        let threads = defaultArg Host.Options.Threads ranks.Cores
 
         let team = teams.GetOrAdd(threads, (fun size -> lazy (new Team(size)))).Value
         Machine(ranks, team, Machine.WidestVectorBytes, Profile = (if Host.Options.Profile then profile else null))

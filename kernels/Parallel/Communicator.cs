@@ -17,6 +17,9 @@ internal abstract class Communicator
     /// <summary>How many of the ranks share this machine.</summary>
     public abstract int RanksOnMachine { get; }
 
+    /// <summary>This rank's share of the cores that it may run on.</summary>
+    public virtual int Cores => Math.Max(1, Environment.ProcessorCount / RanksOnMachine);
+
     /// <summary>The messages that this rank has sent to others, in exchanges and all-to-all calls.</summary>
     public long MessagesSent { get; protected set; }
 

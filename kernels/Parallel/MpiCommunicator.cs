@@ -26,7 +26,11 @@ internal sealed unsafe class MpiCommunicator : Communicator
     {
         this.mpi = mpi;
         byte[] machine = Encoding.UTF8.GetBytes(Environment.MachineName);
-        RanksOnMachine = AllGather(machine).Count(other => other.AsSpan().SequenceEqual(machine));
+        bool[] isHere = Array.ConvertAll(AllGather(machine), other => other.AsSpan().SequenceEqual(machine));
+        int[] allowed = Affinity.Allowed();
+        int[][] neighbours = [.. AllGatherOf(allowed).Where((_, rank) => isHere[rank])];
+        RanksOnMachine = neighbours.Length;
+        Cores = Affinity.Share(allowed, neighbours, Environment.ProcessorCount);
     }
 
     public override int Rank => mpi.Rank;
@@ -34,6 +38,8 @@ internal sealed unsafe class MpiCommunicator : Communicator
     public override int Size => mpi.Size;
 
     public override int RanksOnMachine { get; }
+
+    public override int Cores { get; }
 
     public override void Sum(Span<double> values) => Reduce(values, largest: false);
 
