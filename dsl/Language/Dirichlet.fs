@@ -11,6 +11,7 @@ type Dirichlet
     internal
     (field: FieldSymbol, onFaces: bool, selection: string, values: (int * Expr) list, text: string, spared: string) =
     let domain, data = field.Domain, field.Data
+    do Statements.Note($"{field.Name}{List.map fst values} on \"{selection}\"", List.map snd values)
 
     let places =
         let all = if onFaces then domain.Topology.Faces selection else domain.Topology.Parts selection

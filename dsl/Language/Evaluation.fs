@@ -31,6 +31,11 @@ module internal Probing =
 
         let target = Array.ofList (point @ [ 0.0 ])
 
+        Statements.Note(fun () ->
+            [ { Place = Sampling.pointText domain target
+                Values = List.map Expr.constant point }
+              { Place = ""; Values = [ yield! quantity.Parts; yield! defaultArg shift [||] ] } ])
+
         let compile () =
             let values, shift =
                 Array.map (Fields.bind domain) quantity.Parts, Option.map (Array.map (Fields.bind domain)) shift
@@ -96,6 +101,7 @@ module internal Probing =
 [<AutoOpen>]
 module Evaluation =
     let private assign (field: Quantity) (value: Quantity) (movedBy: Vector<m> option) : unit =
+        Statements.Note("", value.Parts)
         Sampling.assignment (Fields.whole field) (Option.map (fun (u: Vector<m>) -> u.Parts) movedBy) value ()
 
     /// Says something once in the log, such as a choice or a warning. A run keeps it under `events` in its summary.
@@ -103,11 +109,13 @@ module Evaluation =
 
     /// The value of a form without test functions.
     let integrate (mesh: Mesh) (form: Form<'u>) : float<'u> =
+        Statements.Note form.Stated
         LanguagePrimitives.FloatWithMeasure(Sampling.functional mesh.Domain form ())
 
     /// The least value of a scalar at the nodes of a region.
     let minimum (mesh: Mesh) (region: string) (value: Scalar<'u>) : float<'u> =
         let domain = mesh.Domain
+        Statements.Note($"\"{region}\"", value.Parts)
 
         let compile () =
             let bound = Fields.bind domain value.Parts[0]

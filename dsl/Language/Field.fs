@@ -147,7 +147,8 @@ type Field =
     /// A quantity that is made once on each mesh where it is used. A case has no mesh until it runs, so this is how
     /// its laws and conditions refer to fields.
     static member deferred (name: string) (make: Mesh -> 'q) : 'q :> Quantity =
-        let symbol = DeferredSymbol(name, (fun domain -> nonNull (box (make (domain.Owner :?> Mesh)))))
+        let on (domain: Domain) () = nonNull (box (make (domain.Owner :?> Mesh)))
+        let symbol = DeferredSymbol(name, on >> DeferredStatements.Make)
 
         let parts =
             Array.init (Fields.partsOf<'q>()) (fun index -> Expr.sample (Source.Deferred symbol) index Slope.None)

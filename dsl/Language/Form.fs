@@ -24,6 +24,9 @@ type Equation internal (integrals: Integral list) =
     member internal _.Key: obj =
         [ for term in integrals -> term.OnFaces, term.Selection, term.Expressions, term.Quadrature ]
 
+    member internal _.Stated() : Statement list =
+        [ for term in integrals -> { Place = $"\"{term.Selection}\""; Values = term.Expressions } ]
+
     override _.ToString() : string =
         if integrals.IsEmpty then
             "0"

@@ -50,6 +50,7 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     [<Literal>]
     static let Rounding = 2e-15
 
+    do Statements.Note(fun () -> equations |> List.collect _.Stated())
     let system = DiscreteSystem(equations, conditions)
     let domain, layout = system.Domain, system.Layout
     let fieldNames = system.Unknowns |> List.map _.Name |> String.concat ", "

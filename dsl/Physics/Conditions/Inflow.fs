@@ -147,7 +147,7 @@ type Inflows =
 
             let polynomial =
                 List.foldBack
-                    (fun power (rest: Scalar<m / s>) -> ofTime "Womersley" (coefficient power) + square * rest)
+                    (fun power (rest: Scalar<m / s>) -> ofTime $"Womersley {count}" (coefficient power) + square * rest)
                     [ 0..72 ]
                     Scalar.Zero
 
