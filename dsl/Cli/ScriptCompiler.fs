@@ -110,11 +110,12 @@ let compile (path: string) (scratch: string) : CompiledScript =
     let fingerprints = [ for reference in references -> reference, CompiledScript.fingerprint reference ]
     let output = Path.Combine(scratch, "FsiDsl.Script.dll")
 
-    // Warning 3221 means that an item of a case, or a term of a form, is dropped from its list.
+    // Warning 3221 means that an item of a case, or a term of a form, is dropped from its list. With --realsig a
+    // module's values lie in its own class, so other threads can read them while the rest of its file still runs.
     let flags =
         "fsc --target:exe --targetprofile:netcore --noframework --simpleresolution --optimize+ --debug:embedded \
-         --tailcalls+ --nowin32manifest --nocopyfsharpcore --nointerfacedata --nooptimizationdata --nowarn:988,3370 \
-         --warnaserror+:3221"
+         --tailcalls+ --realsig+ --nowin32manifest --nocopyfsharpcore --nointerfacedata --nooptimizationdata \
+         --nowarn:988,3370 --warnaserror+:3221"
 
     let arguments = [| yield! flags.Split ' '; $"--out:{output}"; yield! List.map ((+) "-r:") known; path |]
     let diagnostics, crash = checker.Compile arguments |> Async.RunSynchronously

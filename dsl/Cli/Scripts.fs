@@ -3,6 +3,8 @@ module internal FsiDsl.Cli.Scripts
 
 open System
 open System.IO
+open System.Reflection
+open System.Runtime.CompilerServices
 open System.Runtime.ExceptionServices
 open System.Runtime.Loader
 open FsiDsl
@@ -43,6 +45,17 @@ let compile (path: string) : CompiledScript =
 
     script
 
+/// Runs the top-level code of the files that a script loads, in their order, as F# Interactive does. Left to the first
+/// use of one of its values, a file would run inside that module's initialiser, and a thread that it starts would wait
+/// for that for ever. The compiler writes a start-up class for each file, the last one first.
+let private runLoadedFiles (assembly: Assembly) : unit =
+    for startUp in assembly.GetTypes() |> Array.sortByDescending _.MetadataToken do
+        if
+            not startUp.IsNested
+            && (string startUp.Namespace).StartsWith("<StartupCode$", StringComparison.Ordinal)
+        then
+            RuntimeHelpers.RunClassConstructor startUp.TypeHandle
+
 /// Runs an assembly's top-level code under these options. If `check` or `compile` stopped it at its first case,
 /// the result is the files which that case reads.
 let execute (options: HostOptions) (image: byte[]) (references: string list) : string list option =
@@ -57,13 +70,16 @@ let execute (options: HostOptions) (image: byte[]) (references: string list) : s
         |> Option.toObj)
 
     use stream = new MemoryStream(image)
-    let entry = nonNull (context.LoadFromStream stream).EntryPoint
+    let assembly = context.LoadFromStream stream
+    let entry = nonNull assembly.EntryPoint
     let arguments: objnull[] = [| for _ in entry.GetParameters() -> Array.empty<string> |]
     let before = Host.Options
     Host.Options <- options
 
     try
         try
+            runLoadedFiles assembly
+
             match entry.Invoke(null, arguments) with
             | :? int as status when status <> 0 -> failwith $"The script's entry point returned {status}."
             | _ -> Host.CheckSettings()
