@@ -52,17 +52,16 @@ let generalisedAlpha (radius: float) (model: Model) =
     let problem = Problem([ momentum ], model.VelocityConditions, stopping = stopping, name = "Newton")
     let motion = MeshMotion(model, state)
 
-    let predict (history: History<Vector<'u>>) =
-        history.Current.Assign(history.Previous + alphaF * (history.Extrapolated - history.Previous))
-
-    let complete (history: History<Vector<'u>>) =
-        history.Current.Assign(history.Previous + (history.Current - history.Previous) / alphaF)
+    // A straight line takes each field on from t + αf τ to the end of the step. The pressure needs that too.
+    let complete (history: History<'q>) =
+        let further = [ constant (1.0 / alphaF), history.Current; constant (1.0 - 1.0 / alphaF), history.Previous ]
+        interpolate (weightedSum further) history.Current
 
     Stepper(fun () ->
-        let finish = state.Mesh.Time
-        state.Mesh.Time <- finish - (1.0 - alphaF) * tau.Value
-        predict state.VelocityHistory
-        predict state.MeshVelocityHistory
+        // This takes the loads, the laws' states and the outlets to the same moment as the fields.
+        state.Clock.MoveTo alphaF
+        v.Assign state.VelocityHistory.Extrapolated
+        w.Assign state.MeshVelocityHistory.Extrapolated
         u.Assign(uPast + lead * w)
         problem.Solve() |> ignore
         motion.Extend()
@@ -70,9 +69,10 @@ let generalisedAlpha (radius: float) (model: Model) =
         renewAcceleration ()
         renewDisplacementRate ()
         complete state.VelocityHistory
+        complete state.PressureHistory
         complete state.MeshVelocityHistory
         complete state.DisplacementHistory
-        state.Mesh.Time <- finish)
+        state.Clock.MoveTo 1.0)
 
 let own = Scheme("generalised-α", generalisedAlpha 0.5)
 

@@ -29,22 +29,28 @@ module internal Listing =
     let ofExpressions (results: (string * Expr) list) : string =
         let text, count = StringBuilder(), ref 0
 
+        let call (name: string) (operands: string[]) = $"""{name}({String.concat ", " operands})"""
+
+        let line (formula: string) =
+            count.Value <- count.Value + 1
+            text.AppendLine $"  t{count.Value} = {formula}" |> ignore
+            $"t{count.Value}"
+
         let name =
             Expr.memoised (fun visit e ->
                 match e.Node with
                 | Node.Constant value -> shown value
                 | Node.Leaf leaf -> ofLeaf leaf
+                | Node.Eigen(index, entries) ->
+                    let what = if index < 3 then $"Eigenvalue{index}" else $"Eigenvector{index / 3 - 1}[{index % 3}]"
+                    line (call what (Array.map visit entries))
                 | Node.Apply(operation, operands) ->
-                    let formula =
-                        match operation, Array.map visit operands with
-                        | Operation.Add, x -> String.concat " + " x
-                        | Operation.Multiply, x -> String.concat " * " x
-                        | Operation.Divide, x -> String.concat " / " x
-                        | _, x -> $"""{operation}({String.concat ", " x})"""
-
-                    count.Value <- count.Value + 1
-                    text.AppendLine $"  t{count.Value} = {formula}" |> ignore
-                    $"t{count.Value}")
+                    match operation, Array.map visit operands with
+                    | Operation.Add, x -> String.concat " + " x
+                    | Operation.Multiply, x -> String.concat " * " x
+                    | Operation.Divide, x -> String.concat " / " x
+                    | _, x -> call (string operation) x
+                    |> line)
 
         for label, e in results do
             let value = name e

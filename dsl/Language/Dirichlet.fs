@@ -14,7 +14,11 @@ type Dirichlet
     do Statements.Note($"{field.Name}{List.map fst values} on \"{selection}\"", List.map snd values)
 
     let places =
-        let all = if onFaces then domain.Topology.Faces selection else domain.Topology.Parts selection
+        let all =
+            if onFaces then
+                Placement.faces domain selection [ field ] "`dirichletIn`"
+            else
+                domain.Topology.Parts selection
 
         let own =
             [ for index in all -> Place(onFaces, index) ]
@@ -30,7 +34,7 @@ type Dirichlet
         let bound = [| for _, e in values -> Fields.bind domain e |]
         let nodes = Constraints.FixedNodes(data.Numbering, places, spared)
         let refresh = Sampling.refresher domain bound
-        let number = Expr.evaluate (fun () -> domain.Time)
+        let number = Expr.evaluateOn domain
 
         let set (value: int -> int -> float) =
             for node in nodes do
@@ -48,8 +52,23 @@ type Dirichlet
                     let factor = number weight
                     set (fun node k -> factor * source.Data.Values[node * field.Components + k])
             | _ ->
+                let sources = Expr.fields bound
+                let hasData place = sources |> List.forall _.Data.Recipe.Covers(domain.Topology.PartOf place)
+
+                // Both sides of an interface share the nodes of a continuous field, so one side with data is enough.
+                let isServed (place: Place) =
+                    place.IsFace
+                    && not data.Recipe.Discontinuous
+                    && Placement.opposite domain.Topology place.Index
+                       |> Option.map (fun kind -> Place(true, kind))
+                       |> Option.exists (fun other ->
+                           let piece side = data.Recipe.Pieces[domain.Topology.PartOf side]
+                           hasData other && List.contains other places && piece other = piece place)
+
+                let places = places |> List.filter (fun place -> hasData place || not (isServed place))
                 let region = anyOf [ for place in places -> Topology.NameOfPart(domain.Topology.PartOf place) ]
-                Placement.places domain false region (Expr.fields bound) text |> ignore
+                Placement.places domain false region sources text |> ignore
+                Placement.requireNoCurvature domain places false bound text
                 let sampler = Sampling.sampler domain places None (data.Recipe.Degree, true) bound
 
                 let layout =
@@ -83,6 +102,21 @@ type Dirichlet
     member internal _.Field: FieldSymbol = field
     member internal _.Held: Held = { Entries = fixings }
     member internal _.Prepare() : unit = impose.Force() |> ignore
+
+    /// The fields whose changes change its values, also through totals. A component's own value does not count: it
+    /// stands for the value before the solve.
+    member internal _.Sources: FieldSymbol list =
+        let rec sources (isOwn: Leaf -> bool) (e: Expr) =
+            [ for leaf in Expr.leaves [ Fields.bind domain e ] do
+                  match leaf with
+                  | Leaf.Sample(Source.Known source, _, _) when not (isOwn leaf) -> source
+                  | Leaf.Number(:? TotalSymbol as symbol) ->
+                      yield!
+                          symbol.Form.Integrals |> List.collect _.Expressions |> List.collect (sources (fun _ -> false))
+                  | _ -> () ]
+
+        values
+        |> List.collect (fun (index, e) -> sources ((=) (Leaf.Sample(Source.Known field, index, Slope.None))) e)
 
     /// Its boundary or region.
     member _.Selection: string = selection

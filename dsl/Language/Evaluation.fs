@@ -139,6 +139,7 @@ module Evaluation =
         let symbol = Fields.whole field
 
         let compile () =
+            Fields.requireFits symbol value
             let topology, tests = symbol.Domain.Topology, (test field).Parts
 
             let region =
@@ -184,7 +185,7 @@ module Evaluation =
                                Place(true, kind) |]
 
             let own, all =
-                count (List.ofArray (topology.Faces boundary)),
+                count (List.ofArray (Placement.faces domain boundary [] "`integrate`")),
                 count (List.ofArray (topology.Faces(anyOf [ supports; boundary ])))
 
             let touches cell =

@@ -2,64 +2,10 @@ namespace FsiDsl
 
 open System
 open System.Collections.Generic
-open System.Globalization
+open System.Runtime.CompilerServices
+open System.Runtime.ExceptionServices
 open System.Threading
 open FsiDsl.Kernels
-
-/// How a law, a condition or a scheme stops a run with a message, and no stack trace.
-[<AutoOpen>]
-module Failures =
-    /// Stops on bad input, with exit status 2. Name the cause and the remedy.
-    let refuse (message: string) : 'a = raise (InputException message)
-
-    /// Stops a computation that has failed, with exit status 1. A run saves what it has first.
-    let giveUp (message: string) : 'a = raise (SimulationException message)
-
-[<AutoOpen>]
-module internal Numbers =
-    /// A number as messages show it.
-    let shown (value: float) : string = value.ToString("G6", CultureInfo.InvariantCulture)
-
-/// A realised mesh, with the time that `now` stands for on it.
-[<Sealed>]
-type internal Domain(level: MeshLevel) =
-    let compiled = Dictionary<obj, objnull>(HashIdentity.Structural)
-    member _.Level: MeshLevel = level
-    member _.Dimension: int = level.Dimension
-    member _.Topology: Topology = level.Topology
-    member val Time: float = 0.0 with get, set
-
-    /// The public mesh, for the quantities that are made anew on each.
-    member val Owner: obj = obj () with get, set
-
-    /// Whether it is a simulation's, whose set-up may solve even under `check`.
-    member val InCase: bool = false with get, set
-
-    /// The names and iterations of the solves since someone last cleared the list.
-    member val Solves: ResizeArray<string * int> = ResizeArray()
-
-    /// What has been announced, in order.
-    member val Events: ResizeArray<string> = ResizeArray()
-
-    /// Writes a sentence to the log, unless it has been written before, and keeps it for the summary.
-    member this.Announce(text: string) : unit =
-        if not (this.Events.Contains text) then
-            this.Events.Add text
-
-            if level.Machine.Communicator.Rank = 0 then
-                Console.Error.WriteLine text
-
-    /// What has been compiled for this mesh. A script that keeps making new forms makes it start afresh.
-    member _.Compiled(key: obj, build: unit -> 'a) : 'a =
-        match compiled.TryGetValue key with
-        | true, found -> unbox found
-        | _ ->
-            if compiled.Count > 500 then
-                compiled.Clear()
-
-            let built = build ()
-            compiled[key] <- built
-            built
 
 /// Something with an identity, which expressions refer to.
 [<AbstractClass>]
@@ -76,17 +22,46 @@ type internal FieldSymbol(name: string, domain: Domain, data: FieldData) =
     member _.Data: FieldData = data
     member _.Components: int = data.Recipe.Components
 
+    /// Whether it is the factor of one that confines a quantity to the region where it lives.
+    member val MarksRegion: bool = false with get, set
+
 /// A number that is the same everywhere: a parameter, a function of time, or an integral.
 type internal NumberSymbol(name: string, initial: float, ofTime: (float -> float) option) =
     inherit Named(name)
-    member val Value: float = initial with get, set
+    let mutable value, lastSet = initial, 0L
     member _.OfTime: (float -> float) option = ofTime
+
+    /// Whether `--set` and `withSettings` know it by its name.
+    member val IsParameter: bool = false with get, set
+
+    member this.ValueUnder(overrides: Overrides option) : float =
+        match overrides with
+        | Some given when this.IsParameter -> defaultArg (given.Find(name, lastSet)) value
+        | _ -> value
+
+    member this.Value
+        with get (): float = this.ValueUnder Overrides.Active
+        and set (given: float) =
+            value <- given
+            lastSet <- Overrides.Moment()
 
 /// A quantity that is made on whichever mesh it meets.
 [<Sealed>]
 type internal DeferredSymbol(name: string, make: Domain -> obj) =
     inherit Named(name)
-    member _.Make: Domain -> obj = make
+    let mutable latest: (float * DeferredSymbol) option = None
+
+    /// The quantity on one mesh, where it is made once.
+    member this.On(domain: Domain) : obj = domain.Level.Derived(this, (fun () -> make domain))
+
+    /// The symbol for this quantity at a fixed time, which its components share.
+    member _.AtTime(time: float, make: Domain -> obj) : DeferredSymbol =
+        match latest with
+        | Some(moment, symbol) when moment = time -> symbol
+        | _ ->
+            let symbol = DeferredSymbol(name, make)
+            latest <- Some(time, symbol)
+            symbol
 
 /// Stands for a component while a function is differentiated.
 [<Sealed>]
@@ -103,6 +78,8 @@ type internal Source =
     /// The position on the mesh of the enclosing integral.
     | Position
     | InitialPosition
+    /// What `timeDerivative` makes of a field or a deferred quantity, until it meets a mesh.
+    | Rate of Source
 
 [<RequireQualifiedAccess>]
 type internal Slope =
@@ -119,6 +96,8 @@ type internal Leaf =
     | Placeholder of Placeholder
     | Sample of Source * index: int * Slope
     | Normal of int
+    /// A derivative of the normal, which is known only on planes.
+    | NormalSlope of int * Slope
     | CellSize
     /// The derivative of a reference coordinate along an axis.
     | Metric of reference: int * axis: int
@@ -131,14 +110,27 @@ type internal Node =
     | Constant of float
     | Leaf of Leaf
     | Apply of Operation * Expr[]
+    /// One of the twelve results of `Jacobi.decompose`, for a symmetric tensor's six entries.
+    | Eigen of int * Expr[]
 
 /// A scalar expression. Two that were built alike have the same 122-bit key, and count as one.
-and [<Sealed>] internal Expr(node: Node, key: NodeKey, uniform: bool) =
+and [<Sealed>] internal Expr(node: Node, key: NodeKey, uniform: bool, depth: int, hasEigenvectors: bool) =
     member _.Node: Node = node
     member _.Key: NodeKey = key
 
     /// Whether it has one value all over the mesh.
     member _.IsUniform: bool = uniform
+
+    /// The length of its longest chain of operations.
+    member _.Depth: int = depth
+
+    member _.HasEigenvectors: bool = hasEigenvectors
+
+    member _.Operands: Expr[] =
+        match node with
+        | Node.Apply(_, operands)
+        | Node.Eigen(_, operands) -> operands
+        | _ -> [||]
 
     override _.GetHashCode() : int = key.GetHashCode()
 
@@ -147,9 +139,20 @@ and [<Sealed>] internal Expr(node: Node, key: NodeKey, uniform: bool) =
         | :? Expr as that -> key.Equals that.Key
         | _ -> false
 
+/// A number that is an integral, as the files before that of forms know it.
+type internal IIntegral =
+    /// The integral of other integrands over the same places.
+    abstract Map: (Expr -> Expr) -> Expr
+
+    abstract IsMoved: bool
+
 /// Builds expressions, folding constants and moving them outwards as it goes.
 [<RequireQualifiedAccess>]
 module internal Expr =
+    /// The longest chain of operations, in an expression or in a derivative that the compiler takes of it.
+    [<Literal>]
+    let MostDepth = 100_000
+
     let private hashed (parts: uint64[]) : NodeKey =
         let mutable first, second = 1UL, 2UL
 
@@ -160,13 +163,14 @@ module internal Expr =
         NodeKey(first, second)
 
     let constant (value: float) : Expr =
-        Expr(Node.Constant(value + 0.0), hashed [| 0UL; BitConverter.DoubleToUInt64Bits(value + 0.0) |], true)
+        let key = hashed [| 0UL; BitConverter.DoubleToUInt64Bits(value + 0.0) |]
+        Expr(Node.Constant(value + 0.0), key, true, 0, false)
 
     let zero: Expr = constant 0.0
     let one: Expr = constant 1.0
 
     let leaf (leaf: Leaf) : Expr =
-        let ofSource source =
+        let rec ofSource source =
             match source with
             | Source.Known field -> 8UL * field.Serial
             | Source.Test field -> 8UL * field.Serial + 1UL
@@ -174,6 +178,7 @@ module internal Expr =
             | Source.Deferred symbol -> 8UL * symbol.Serial + 5UL
             | Source.Position -> 3UL
             | Source.InitialPosition -> 4UL
+            | Source.Rate inner -> 8UL * ofSource inner + 6UL
 
         let ofSlope slope =
             match slope with
@@ -194,10 +199,27 @@ module internal Expr =
             | Leaf.Weight -> 8UL, 0UL, 0
             | Leaf.ReferenceNormal axis -> 9UL, 0UL, axis
             | Leaf.Stored index -> 10UL, 0UL, index
+            | Leaf.NormalSlope(axis, slope) -> 11UL, 0UL, 10 * axis + ofSlope slope
 
-        Expr(Node.Leaf leaf, hashed [| kind; first; uint64 second |], kind <= 2UL)
+        Expr(Node.Leaf leaf, hashed [| kind; first; uint64 second |], kind <= 2UL, 0, false)
 
     let sample (source: Source) (index: int) (slope: Slope) : Expr = leaf (Leaf.Sample(source, index, slope))
+
+    let private over (operands: Expr[]) (node: Node) (key: NodeKey) (isEigenvector: bool) : Expr =
+        let mutable depth, uniform, hasEigenvectors = 0, true, isEigenvector
+
+        for operand in operands do
+            depth <- max depth (1 + operand.Depth)
+            uniform <- uniform && operand.IsUniform
+            hasEigenvectors <- hasEigenvectors || operand.HasEigenvectors
+
+        if depth > MostDepth then
+            refuse (
+                $"An expression, or a derivative of it, is a chain of more than {MostDepth} operations. "
+                + "Assign a part of it to a field, or add up a long sum in groups."
+            )
+
+        Expr(node, key, uniform, depth, hasEigenvectors)
 
     let private node (operation: Operation) (operands: Expr[]) : Expr =
         let commutes = operation = Operation.Add || operation = Operation.Multiply
@@ -209,7 +231,7 @@ module internal Expr =
             parts[2 * i + 1] <- key.First
             parts[2 * i + 2] <- key.Second
 
-        Expr(Node.Apply(operation, operands), hashed parts, operands |> Array.forall _.IsUniform)
+        over operands (Node.Apply(operation, operands)) (hashed parts) false
 
     let isZero (e: Expr) : bool = e.Key.Equals zero.Key
 
@@ -293,7 +315,49 @@ module internal Expr =
 
     let ifNegative (test: Expr) (yes: Expr) (no: Expr) : Expr = apply Operation.IfNegative [| test; yes; no |]
 
-    /// A function over expressions that visits each shared one once.
+    let private decomposed (entries: float[]) : float[] =
+        let operate operation (x: float[]) = PointProgram.Evaluate(operation, x[0], x[1 % x.Length], Array.last x)
+        Jacobi.decompose id operate entries
+
+    /// Eigenvalue 0, 1 or 2 of a symmetric tensor's six entries; from 3 on, the components of its eigenvectors.
+    let eigen (index: int) (entries: Expr[]) : Expr =
+        if entries |> Array.forall _.Node.IsConstant then
+            constant (Array.item index (decomposed (Array.map (factored >> fst) entries)))
+        else
+            let keys = entries |> Array.collect (fun e -> [| e.Key.First; e.Key.Second |])
+            over entries (Node.Eigen(index, entries)) (hashed (Array.append [| 50UL + uint64 index |] keys)) (index > 2)
+
+    /// The same operation on other operands.
+    let withOperands (e: Expr) (operands: Expr[]) : Expr =
+        match e.Node with
+        | _ when Array.forall2 (=) operands e.Operands -> e
+        | Node.Apply(operation, _) -> apply operation operands
+        | Node.Eigen(index, _) -> eigen index operands
+        | _ -> e
+
+    /// Goes on with a recursion on the stack of a new thread, while this one waits.
+    let private onFreshStack (work: unit -> 'a) : 'a =
+        let outcome, overrides = ref None, Overrides.Active
+
+        let run () =
+            use _ = overrides |> Option.map _.Enter() |> Option.toObj
+
+            try
+                outcome.Value <- Some(Ok(work ()))
+            with error ->
+                outcome.Value <- Some(Error(ExceptionDispatchInfo.Capture error))
+
+        let thread = Thread(run, 256 <<< 20)
+        thread.Start()
+        thread.Join()
+
+        match outcome.Value.Value with
+        | Ok result -> result
+        | Error error ->
+            error.Throw()
+            Unchecked.defaultof<'a>
+
+    /// A function over expressions that visits each shared one once, at any depth.
     let memoised (step: (Expr -> 'a) -> Expr -> 'a) : Expr -> 'a =
         let known = Dictionary<Expr, 'a>()
 
@@ -301,7 +365,12 @@ module internal Expr =
             match known.TryGetValue e with
             | true, result -> result
             | _ ->
-                let result = step visit e
+                let result =
+                    if e.Depth < 10 || RuntimeHelpers.TryEnsureSufficientExecutionStack() then
+                        step visit e
+                    else
+                        onFreshStack (fun () -> step visit e)
+
                 known[e] <- result
                 result
 
@@ -311,25 +380,29 @@ module internal Expr =
     let substitute (rule: Leaf -> Expr option) : Expr -> Expr =
         memoised (fun visit e ->
             match e.Node with
-            | Node.Constant _ -> e
             | Node.Leaf leaf -> defaultArg (rule leaf) e
-            | Node.Apply(operation, operands) ->
-                let changed = Array.map visit operands
-                if Array.forall2 (=) changed operands then e else apply operation changed)
+            | _ -> withOperands e (Array.map visit e.Operands))
 
     /// Every subexpression once, operands first.
     let postorder (roots: Expr seq) : ResizeArray<Expr> =
-        let order, seen = ResizeArray(), HashSet<Expr>()
+        let order, seen, path = ResizeArray(), HashSet<Expr>(), Stack<struct (Expr * int)>()
 
-        let rec visit (e: Expr) =
+        let enter (e: Expr) =
             if seen.Add e then
-                match e.Node with
-                | Node.Apply(_, operands) -> Array.iter visit operands
-                | _ -> ()
+                path.Push(struct (e, 0))
 
-                order.Add e
+        for root in roots do
+            enter root
 
-        Seq.iter visit roots
+            while path.Count > 0 do
+                let struct (e, next) = path.Pop()
+
+                if next = e.Operands.Length then
+                    order.Add e
+                else
+                    path.Push(struct (e, next + 1))
+                    enter e.Operands[next]
+
         order
 
     let leaves (roots: Expr seq) : Leaf list =
@@ -352,19 +425,31 @@ module internal Expr =
         List.distinct
             [ for leaf in leaves roots do
                   match leaf with
-                  | Leaf.Sample((Source.Known field | Source.Test field), _, _) -> field
+                  | Leaf.Sample((Source.Known field | Source.Test field | Source.Rate(Source.Known field)), _, _) ->
+                      field
                   | _ -> () ]
 
-    /// The value of a uniform expression. The time is asked for only where it occurs.
-    let evaluate (time: unit -> float) (e: Expr) : float =
-        let step visit (e: Expr) =
+    /// The value of an expression, from those of its leaves.
+    let evaluateWith (ofLeaf: Leaf -> float) : Expr -> float =
+        memoised (fun visit e ->
             match e.Node with
             | Node.Constant value -> value
-            | Node.Leaf(Leaf.Number number) -> number.OfTime |> Option.fold (fun _ rule -> rule (time ())) number.Value
-            | Node.Leaf _ -> time ()
+            | Node.Leaf leaf -> ofLeaf leaf
+            | Node.Eigen(index, entries) -> Array.item index (decomposed (Array.map visit entries))
             | Node.Apply(operation, operands) ->
                 let operand index = if index < operands.Length then visit operands[index] else 0.0
 
-                PointProgram.Evaluate(operation, operand 0, operand 1, operand 2)
+                PointProgram.Evaluate(operation, operand 0, operand 1, operand 2))
 
-        memoised step e
+    let private uniformLeaf (overrides: Overrides option) (time: unit -> float) (leaf: Leaf) : float =
+        match leaf with
+        | Leaf.Number number ->
+            number.OfTime |> Option.fold (fun _ rule -> rule (time ())) (number.ValueUnder overrides)
+        | _ -> time ()
+
+    /// The value of a uniform expression. The time is asked for only where it occurs.
+    let evaluate (time: unit -> float) (e: Expr) : float = evaluateWith (uniformLeaf Overrides.Active time) e
+
+    /// The value of a uniform expression on a mesh, with its time and its simulation's parameters.
+    let evaluateOn (domain: Domain) (e: Expr) : float =
+        evaluateWith (uniformLeaf (Option.orElse Overrides.Active domain.Overrides) (fun () -> domain.Time)) e

@@ -25,19 +25,58 @@ module internal Fields =
     let create<'q when 'q :> Quantity> (name: string) (domain: Domain) (data: FieldData) : 'q =
         expose<'q> Source.Known name (FieldSymbol(name, domain, data))
 
-    /// Puts in place of each deferred quantity what it is on this mesh.
-    // fsharplint:disable-next-line UnneededRecKeyword
-    let rec bind (domain: Domain) : Expr -> Expr =
-        Expr.substitute (fun leaf ->
-            match leaf with
-            | Leaf.Sample(Source.Deferred symbol, index, slope) ->
-                let made = domain.Level.Derived(symbol, (fun () -> symbol.Make domain)) :?> Quantity
-                let value = bind domain made.Parts[index]
-                Some(if slope = Slope.None then value else Differentiation.spatial slope value)
-            | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Domain <> domain ->
-                refuse
-                    $"The field {field.Name} lives on another mesh than the rest. Make all fields from one Mesh value."
-            | _ -> None)
+    /// A deferred quantity that refers to itself would be put in place for ever.
+    [<Literal>]
+    let private MostNesting = 100
+
+    /// What is known of the position and the normal on a mesh: they have nothing along z in a plane.
+    let private geometric (dimension: int) (leaf: Leaf) : Expr option =
+        match leaf with
+        | Leaf.Normal axis
+        | Leaf.NormalSlope(axis, _)
+        | Leaf.Sample((Source.Position | Source.InitialPosition), axis, _) when axis >= dimension -> Some Expr.zero
+        | Leaf.NormalSlope(_, (Slope.Along axis | Slope.Initial axis))
+        | Leaf.Sample(_, _, (Slope.Along axis | Slope.Initial axis)) when axis >= dimension -> Some Expr.zero
+        | Leaf.Sample(Source.Position, index, Slope.Along axis)
+        | Leaf.Sample(Source.InitialPosition, index, Slope.Initial axis) ->
+            Some(if index = axis then Expr.one else Expr.zero)
+        | _ -> None
+
+    /// Puts in place of each deferred quantity what it is on this mesh. The rate of a field that is not among the
+    /// unknowns is zero.
+    let bindAmong (unknowns: FieldSymbol list) (domain: Domain) : Expr -> Expr =
+        let rec atLevel (nesting: int) =
+            let inner = lazy (atLevel (nesting + 1))
+
+            let rec expanded (source: Source) (index: int) : Expr =
+                match source with
+                | Source.Deferred symbol when nesting > MostNesting ->
+                    refuse $"The deferred quantity {symbol.Name} refers to itself, or lies inside {MostNesting} others."
+                | Source.Deferred symbol -> (symbol.On domain :?> Quantity).Parts[index]
+                | Source.Rate(Source.Known field) when List.contains field unknowns ->
+                    Differentiation.refuseRate $"the unknown {field.Name}"
+                | Source.Rate(Source.Known field) ->
+                    domain.Announce $"Warning: timeDerivative takes the field {field.Name} to be constant in time."
+                    Expr.zero
+                | Source.Rate other -> Differentiation.inTime (expanded other index)
+                | _ -> Expr.zero
+
+            Expr.substitute (fun leaf ->
+                match leaf with
+                | Leaf.Sample((Source.Deferred _ | Source.Rate _) as source, index, slope) ->
+                    let value = expanded source index
+                    Some(inner.Value(if slope = Slope.None then value else Differentiation.spatial slope value))
+                | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Domain <> domain ->
+                    refuse (
+                        $"The field {field.Name} lives on another mesh than the rest. "
+                        + "Make all fields from one Mesh value."
+                    )
+                | _ -> geometric domain.Dimension leaf)
+
+        atLevel 0
+
+    /// The same where nothing is being solved for.
+    let bind (domain: Domain) : Expr -> Expr = bindAmong [] domain
 
     /// The field whose components a quantity lists, and for each of its parts the component.
     let components (quantity: Quantity) : FieldSymbol * (int * int) list =
@@ -60,15 +99,21 @@ module internal Fields =
     /// A vector field on a plane mesh has no z component, and must not lose one unnoticed.
     let requireFits (field: FieldSymbol) (value: Quantity) : unit =
         if field.Components = 2 && value.Parts.Length = 3 && not (Expr.isZero value.Parts[2]) then
-            let z = value.Parts[2]
+            let parts = Array.map (bind field.Domain) value.Parts
+            let z, isSettled = parts[2], Expr.isSettled parts[2]
 
             if
-                (if Expr.isSettled z then
-                     Expr.evaluate (fun () -> 0.0) z <> 0.0
+                (if isSettled then
+                     Expr.evaluateOn field.Domain z <> 0.0
                  else
-                     Array.forall Expr.isZero value.Parts[..1])
+                     Array.forall Expr.isZero parts[..1])
             then
-                refuse $"{value} points along z, but {field.Name} lies in a plane. Give it a vector in that plane."
+                refuse (
+                    $"{value} points along z, but {field.Name} lies in a plane. "
+                    + "Give it a vector in that plane, or keep the component Z in a scalar field."
+                )
+            elif not isSettled then
+                field.Domain.Announce $"Warning: {field.Name} lies in a plane, and drops the z component of {value}."
 
     let whole (quantity: Quantity) : FieldSymbol =
         match components quantity with
@@ -158,6 +203,19 @@ type Field =
     /// What a deferred quantity is on one mesh.
     static member on (mesh: Mesh) (quantity: 'q) : 'q :> Quantity =
         Quantity.create<'q> (Array.map (Fields.bind mesh.Domain) quantity.Parts) quantity.Notation
+
+    /// A quantity that exists in one region alone, as a field declared there does. On the region's surface it is read
+    /// from the inside; elsewhere it is refused, and written as zero.
+    static member onlyIn (mesh: Mesh) (region: string) (quantity: 'q) : 'q :> Quantity =
+        let domain = mesh.Domain
+
+        let marker () =
+            let data = (Fields.whole (Field.scalar<1>(mesh, region, 1, region))).Data
+            data.Values.Span.Fill 1.0
+            FieldSymbol(region, domain, data, MarksRegion = true)
+
+        let one = Expr.sample (Source.Known(domain.Level.Derived(("only in", region), marker))) 0 Slope.None
+        Quantity.create<'q> (Array.map (Expr.multiply one) quantity.Parts) quantity.Notation
 
     static member private Array<'q when 'q :> Quantity>(name: string, region: string option) : 'q =
         Field.deferred name (fun mesh ->

@@ -66,7 +66,40 @@ type Form<[<Measure>] 'u> internal (integrals: Integral list) =
 [<Sealed>]
 type internal TotalSymbol(form: Equation) =
     inherit NumberSymbol("total", nan, None)
+
+    /// Totals are evaluated by recursion, one inside the other.
+    [<Literal>]
+    static let MostNesting = 100
+
+    let leaves = form.Integrals |> List.collect _.Expressions |> Expr.leaves
+
+    let nesting =
+        leaves
+        |> List.fold
+            (fun deepest leaf ->
+                match leaf with
+                | Leaf.Number(:? TotalSymbol as inner) -> max deepest (1 + inner.Nesting)
+                | _ -> deepest)
+            1
+
+    do
+        if nesting > MostNesting then
+            refuse $"More than {MostNesting} totals lie inside each other. Turn some into numbers with `integrate`."
+
+        if leaves |> List.exists _.IsPlaceholder then
+            refuse "A function that is being differentiated cannot take a total of its argument."
+
     member _.Form: Equation = form
+    member _.Nesting: int = nesting
+
+    interface IIntegral with
+        member _.IsMoved = form.Integrals |> List.exists _.Motion.IsSome
+
+        member this.Map(change) =
+            match [ for term in form.Integrals -> { term with Integrand = change term.Integrand } ] with
+            | terms when terms = form.Integrals -> Expr.leaf (Leaf.Number this)
+            | terms when terms |> List.forall (_.Integrand >> Expr.isZero) -> Expr.zero
+            | terms -> Expr.leaf (Leaf.Number(TotalSymbol(Form<1> terms)))
 
 [<AutoOpen>]
 module Integrals =

@@ -44,6 +44,7 @@ exception internal ScriptStopped of files: string list
 type internal Host private () =
     static let declared = ConcurrentDictionary<string, unit>()
     static let parameters = ConcurrentDictionary<string, unit -> float>()
+    static let read = ConcurrentDictionary<string, unit>()
     static let teams = ConcurrentDictionary<int, Lazy<Team>>()
     static let profile = Profile(fun () -> Host.Options.Communicator)
 
@@ -74,6 +75,11 @@ type internal Host private () =
     /// Makes a script's parameter known to the summary.
     static member Declare(name: string, value: unit -> float) : unit = parameters[name] <- value
 
+    /// Notes that the script has turned a parameter into a plain number, which `withSettings` cannot reach.
+    static member NoteRead(name: string) : unit = read[name] <- ()
+
+    static member WasRead(name: string) : bool = read.ContainsKey name
+
     static member Parameters: (string * float) list =
         [ for entry in parameters -> entry.Key, entry.Value() ] |> List.sort
 
@@ -81,6 +87,7 @@ type internal Host private () =
     static member ForgetScript() : unit =
         declared.Clear()
         parameters.Clear()
+        read.Clear()
         Host.Files.Clear()
 
     /// The ranks, the threads and the widest vectors. Simulations share the threads.

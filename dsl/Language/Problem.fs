@@ -60,7 +60,9 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     let stopping =
         stopping
         |> Option.defaultWith (fun () ->
-            Stopping.scaled (Host.Setting "tolerance" |> Option.fold (fun _ -> parseNumber "tolerance") 1e-11))
+            let given = Host.Setting "tolerance" |> Option.map (parseNumber "tolerance")
+            domain.ToleranceIsUsed <- true
+            Stopping.scaled (defaultArg (Option.orElse given domain.Tolerance) 1e-11))
 
     let symmetric, preconditioner =
         chosen |> Option.defaultWith (fun () -> DefaultSolver.choose system.Target system.Groups)

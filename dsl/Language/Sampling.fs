@@ -131,7 +131,7 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
             | Some terms ->
                 let own, others = List.partition (fun (_, field) -> field = target) terms
                 let vectors = [| for _, field in others -> field.Data.Values |]
-                let weights = List.map (fst >> Expr.evaluate (fun () -> domain.Time))
+                let weights = List.map (fst >> Expr.evaluateOn domain)
 
                 fun () ->
                     data.Layout.Accumulate(List.sum (weights own), data.Values, Array.ofList (weights others), vectors)

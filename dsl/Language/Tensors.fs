@@ -38,7 +38,16 @@ type Quantity internal (parts: Expr[], notation: Notation) =
         let varying () =
             refuse $"{notation.Text} varies in space or time, so it has no single value. Ask for it At a point."
 
-        parts |> Array.map (fun e -> if e.IsUniform then Expr.evaluate varying e else varying ())
+        let numbers = parts |> Array.map (fun e -> if e.IsUniform then Expr.evaluate varying e else varying ())
+
+        if Array.exists System.Double.IsNaN numbers then
+            for leaf in Expr.leaves parts do
+                match leaf with
+                | Leaf.Number number when (box number :? IIntegral) && System.Double.IsNaN number.Value ->
+                    refuse $"{notation.Text} holds a total, which has a value only inside a form. Use `integrate`."
+                | _ -> ()
+
+        numbers
 
     /// For the REPL: the notation, with what is known of a field or a parameter.
     member internal this.Description: string =
@@ -96,6 +105,36 @@ module internal Componentwise =
             Expr.sumOver 3 (fun j -> Expr.multiply a.Parts[k / columns * 3 + j] b.Parts[j * columns + k % columns])),
         Notation.infix "*" a.Notation b.Notation
 
+    /// Refuses a tensor that is not symmetric at a trial point. Tensor fields and the arguments of differentiated
+    /// functions may be symmetric by their values alone, so a tensor that holds those passes.
+    let requireSymmetric (name: string) (a: Quantity) : unit =
+        let trial leaf =
+            let noise = 0.01 + 1e-4 * float ((Expr.leaf leaf).Key.First % 1000UL)
+
+            match leaf with
+            | Leaf.Number number -> number.Value
+            | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Components = 9 -> nan
+            | Leaf.Sample((Source.Position | Source.InitialPosition), _, slope) when slope <> Slope.None -> nan
+            | Leaf.Sample(Source.Known field, _, Slope.None) when field.Components = 1 -> 0.1
+            | Leaf.Sample(Source.Deferred _, _, _)
+            | Leaf.Placeholder _ -> nan
+            | _ -> noise
+
+        let values = Array.map (Expr.evaluateWith trial) a.Parts
+        let skew = List.sum [ for i, j in Jacobi.pairs -> abs (values[3 * i + j] - values[3 * j + i]) ]
+
+        if skew > 1e-6 * Array.sumBy abs values && skew > 1e-12 then
+            refuse
+                $"`{name}` is for symmetric tensors, and {a} is not one. Use its `sym`, or a product such as F.T * F."
+
+    /// A function of a symmetric tensor, which is applied to its eigenvalues.
+    let spectral (name: string) (operation: Operation) (a: Quantity) (others: Quantity list) : Expr[] * Notation =
+        let f (value: Expr) =
+            Expr.apply operation (Array.ofList (value :: [ for other in others -> other.Parts[0] ]))
+
+        requireSymmetric name a
+        Spectral.tensorFunction f a.Parts, Notation.call name (a :: others |> List.map _.Notation)
+
 /// A comparison of two scalars, made with .< or .>, for `conditional`.
 [<Sealed>]
 type Inequality internal (negativeIfTrue: Expr, notation: Notation) =
@@ -116,14 +155,26 @@ type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
 
     /// The value of a constant, a parameter, or an expression of these. A parameter's value can be set.
     member this.Value
-        with get (): float<'u> = LanguagePrimitives.FloatWithMeasure this.Numbers[0]
+        with get (): float<'u> =
+            if Overrides.Active.IsNone then
+                for leaf in Expr.leaves this.Parts do
+                    match leaf with
+                    | Leaf.Number number when number.IsParameter -> Host.NoteRead number.Name
+                    | _ -> ()
+
+            LanguagePrimitives.FloatWithMeasure this.Numbers[0]
         and set (value: float<'u>) =
             match this.Parts[0].Node with
-            | Node.Leaf(Leaf.Number number) when number.OfTime.IsNone -> number.Value <- float value
+            | Node.Leaf(Leaf.Number number) when number.OfTime.IsNone && not (box number :? IIntegral) ->
+                number.Value <- float value
             | _ -> refuse $"{this} is not a parameter, so its value cannot be set. Declare it with `parameter`."
 
     /// The value, unless it varies in space or time.
-    member this.TryValue: float<'u> option = if Expr.isSettled this.Parts[0] then Some this.Value else None
+    member this.TryValue: float<'u> option =
+        if Expr.isSettled this.Parts[0] then
+            Some(LanguagePrimitives.FloatWithMeasure this.Numbers[0])
+        else
+            None
 
     /// Wherever a method takes a scalar, it takes a number.
     static member op_Implicit(value: float<'u>) : Scalar<'u> = Scalar<'u>.Of value
@@ -215,6 +266,13 @@ type Tensor<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     static member (*)(a: float<'v>, b: Tensor<'u>) : Tensor<'u * 'v> = Tensor<'u * 'v>(times (Scalar<'v>.Of a) b)
     static member (/)(a: Tensor<'u>, b: Scalar<'v>) : Tensor<'u / 'v> = Tensor<'u / 'v>(over a b)
     static member (/)(a: Tensor<'u>, b: float<'v>) : Tensor<'u / 'v> = Tensor<'u / 'v>(over a (Scalar<'v>.Of b))
+
+    // F#'s own functions find these by name. They are functions of the matrix, and not of its components.
+    static member Sqrt(a: Tensor<'v^2>) : Tensor<'v> = Tensor<'v>(spectral "sqrt" Operation.Sqrt a [])
+    static member Exp(a: Tensor<1>) : Tensor<1> = Tensor<1>(spectral "exp" Operation.Exp a [])
+    static member Log(a: Tensor<1>) : Tensor<1> = Tensor<1>(spectral "log" Operation.Log a [])
+    static member Pow(a: Tensor<1>, b: Scalar<1>) : Tensor<1> = Tensor<1>(spectral "pow" Operation.Power a [ b ])
+    static member Pow(a: Tensor<1>, b: float) : Tensor<1> = Tensor<1>.Pow(a, Scalar<1>.Of b)
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Quantity =

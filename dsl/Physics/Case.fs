@@ -91,7 +91,8 @@ module Cases =
 
         Case(name, items |> List.fold (fun plan item -> item.Change plan) empty)
 
-    /// The same case with settings such as `"refine", "1"`. Those of the command line still win.
+    /// The same case with whatever `--set` takes, such as `"refine", "1"` or a parameter's value. These hold for this
+    /// case alone, and those of the command line still win.
     let withSettings (settings: (string * string) list) (original: Case) : Case =
         let merged =
             settings |> List.fold (fun known (name, text) -> Map.add name text known) original.Plan.Settings
@@ -186,6 +187,9 @@ module Cases =
     /// The velocity at the start, as a function of `initialPosition`.
     let initialVelocity (value: Vector<m / s>) : Item =
         extend $"initial velocity {value}" (fun state ->
+            if maximum state.Mesh everywhere (norm state.Velocity) > 0.0<m / s> then
+                announce state.Mesh $"Warning: initialVelocity {value} replaces the one before it. Add them up in one."
+
             state.Velocity.Assign value
             (dirichletIn (state.MeshVelocity, state.Solid, state.Velocity)).Impose()
             [])
@@ -193,6 +197,9 @@ module Cases =
     /// The solids' displacement at the start, as a function of `initialPosition`. The fluid's mesh is fitted to it.
     let initialDisplacement (value: Vector<m>) : Item =
         extend $"initial displacement {value}" (fun state ->
+            if state.Solids.IsEmpty then
+                announce state.Mesh "Warning: initialDisplacement does nothing here, since the case has no solid."
+
             (dirichletIn (state.Displacement, state.Solid, value)).Impose()
             [])
 
@@ -217,5 +224,8 @@ type Comparisons =
             [ for statistic, value in [ "last", last; "mean", mean; "amplitude", amplitude; "frequency", frequency ] do
                   if value.IsSome then
                       source, column, statistic, value.Value ]
+
+        if values.IsEmpty then
+            eprintfn $"Warning: `published` has no value for \"{column}\". Give last, mean, amplitude or frequency."
 
         Item(fun plan -> { plan with Published = plan.Published @ values })

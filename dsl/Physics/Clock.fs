@@ -1,5 +1,7 @@
 namespace FsiDsl
 
+open System.Collections.Generic
+
 /// A field or a number with its values at the steps before.
 [<Sealed>]
 type History<'q when 'q :> Quantity> internal (current: 'q, previous: 'q, older: 'q, extrapolated: 'q, past: Lazy<'q>) =
@@ -31,11 +33,44 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
     let tracked = ResizeArray<Quantity * Quantity * Quantity>()
     let shifts = ResizeArray<unit -> unit>()
 
+    let renewals = ResizeArray<unit -> unit>()
+    let standIns = Dictionary<string, string>()
+    let mutable order = 2
+
+    /// When the present step began and ends, and the length of the one before if the formula uses it.
+    let mutable span: (float<s> * float<s> * float<s>) option = None
+
+    /// The formula for a step of this length. With unequal steps it is the variable-step formula.
+    let weigh (length: float<s>) (before: float<s>) =
+        let ratio = if before > 0.0<s> then length / before else 0.0
+        lead.Value <- length * (1.0 + ratio) / (1.0 + 2.0 * ratio)
+        pastWeight.Value <- ratio * ratio / (1.0 + 2.0 * ratio)
+        trendWeight.Value <- ratio
+
+    let requireEarly (name: string) =
+        if span.IsSome then
+            refuse (
+                $"\"{name}\" is given to the clock after the first step has begun, too late for checkpoints. "
+                + "Keep or track it in the function of the extension or the scheme itself, or in Effect.atStart."
+            )
+
     let claim (name: string) =
         if Seq.exists (fst >> (=) name) fields || numbers |> Seq.exists (fun (other, _, _) -> other = name) then
             refuse $"Two parts of the case keep a state called \"{name}\". Rename one."
 
     do numbers.Add(("last step", (fun () -> float lastStep.Value), (fun value -> lastStep.Value <- value * 1.0<s>)))
+
+    member private _.Register<[<Measure>] 'u>(name: string, initial: float<'u>) : Scalar<'u> =
+        claim name
+        let number = variable name initial
+
+        numbers.Add(
+            (name,
+             (fun () -> float number.Value),
+             (fun value -> number.Value <- LanguagePrimitives.FloatWithMeasure value))
+        )
+
+        number
 
     member private _.History(current: 'q, create: string -> 'q, copy: 'q -> 'q -> unit) : History<'q> =
         let previous, older = create "previous", create "older"
@@ -53,8 +88,9 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
 
         shifts.Add(fun () ->
             copy previous older
-            copy current previous
+            copy current previous)
 
+        renewals.Add(fun () ->
             if past.IsValueCreated then
                 copy (trend pastWeight) past.Value)
 
@@ -66,18 +102,33 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
     /// The current, previous and older values of each tracked field.
     member internal _.Tracked: (Quantity * Quantity * Quantity) list = List.ofSeq tracked
 
+    /// For a field that older checkpoints lack, the name of the one that served in its place.
+    member internal _.StandIns: Dictionary<string, string> = standIns
+
     member internal _.LastStep: float<s> = lastStep.Value
 
-    /// Moves the time and all histories on. With unequal steps these are the variable-step formulas.
-    member internal this.Begin(length: float<s>, until: float<s>) : unit =
-        let ratio = if this.Order = 2 && lastStep.Value > 0.0<s> then length / lastStep.Value else 0.0
+    /// Moves the time and all histories on.
+    member internal _.Begin(length: float<s>, until: float<s>) : unit =
+        let before = if order = 2 then lastStep.Value else 0.0<s>
+        span <- Some(mesh.Time, until, before)
         step.Value <- length
-        lead.Value <- length * (1.0 + ratio) / (1.0 + 2.0 * ratio)
-        pastWeight.Value <- ratio * ratio / (1.0 + 2.0 * ratio)
-        trendWeight.Value <- ratio
         lastStep.Value <- length
+        weigh length before
         mesh.Time <- until
-        shifts |> Seq.iter (fun shift -> shift ())
+        Seq.append shifts renewals |> Seq.iter (fun action -> action ())
+
+    /// For a scheme that solves at a moment within its step: sets the time to this share of the step, and makes Lead
+    /// and every history's Past and Extrapolated those of a step that ends there. Laws' states and outlets then keep
+    /// their order. The scheme ends its step with a share of 1.
+    member _.MoveTo(share: float) : unit =
+        match span with
+        | _ when not (share > 0.0 && share <= 1.0) ->
+            refuse $"Clock.MoveTo takes a share of the step above 0 and at most 1, and not {constant share}."
+        | None -> refuse "Clock.MoveTo is for use within a step. Call it in the function of the Stepper."
+        | Some(start, until, before) ->
+            weigh (share * step.Value) before
+            mesh.Time <- if share = 1.0 then until else start + share * step.Value
+            renewals |> Seq.iter (fun renew -> renew ())
 
     /// The length τ of the present step.
     member _.Step: Scalar<s> = step
@@ -86,29 +137,32 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
     member _.Lead: Scalar<s> = lead
 
     /// The formula's order, 1 or 2. The first step is always of order 1.
-    member val Order: int = 2 with get, set
+    member _.Order
+        with get (): int = order
+        and set (value: int) =
+            if value <> 1 && value <> 2 then
+                refuse $"The clock's backward differences are of order 1 or 2, and not {value}."
 
-    /// Puts a field into checkpoints, and restores it if a step fails.
+            order <- value
+
+    /// Puts a field into checkpoints, and restores it if a step fails. It must be called before the first step.
     member _.Keep(name: string, field: Quantity) : unit =
+        let own = Field.on mesh field
+        requireEarly name
         claim name
-        Field.size field |> ignore
-        fields.Add((name, field))
+        Field.size own |> ignore
+        fields.Add((name, own))
 
     /// A variable that is kept in the same way.
-    member _.Variable(name: string, initial: float<'u>) : Scalar<'u> =
-        claim name
-        let number = variable name initial
-
-        numbers.Add(
-            (name,
-             (fun () -> float number.Value),
-             (fun value -> number.Value <- LanguagePrimitives.FloatWithMeasure value))
-        )
-
-        number
+    member this.Variable(name: string, initial: float<'u>) : Scalar<'u> =
+        requireEarly name
+        this.Register(name, initial)
 
     /// Keeps a field, and from now on its earlier values too.
     member this.Track(name: string, field: 'q) : History<'q> =
+        let field = Field.on mesh field
+        requireEarly name
+
         let history =
             this.History<'q>(field, (fun suffix -> Field.like $"{field} ({suffix})" field), interpolate)
 
@@ -120,4 +174,4 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
     /// A kept variable with its earlier values.
     member this.TrackVariable(name: string, initial: float<'u>) : History<Scalar<'u>> =
         let copy (value: Scalar<'u>) (target: Scalar<'u>) = target.Value <- value.Value
-        this.History(this.Variable(name, initial), (fun suffix -> this.Variable($"{name}, {suffix}", initial)), copy)
+        this.History(this.Variable(name, initial), (fun suffix -> this.Register($"{name}, {suffix}", initial)), copy)

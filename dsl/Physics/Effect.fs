@@ -33,7 +33,8 @@ type Effect internal (kind: EffectKind) =
     /// exactly. It vanishes when the two agree.
     static member linearisation(power: Form<W>) : Effect = Effect(EffectKind.Linearisation power)
 
-    /// Adds a first Piola-Kirchhoff stress, as a function of F, to the law of a solid region.
+    /// Adds a first Piola-Kirchhoff stress, as a function of F, to the law of the solids in a region, which may be a
+    /// part of a material or span several.
     static member stress(region: string, piola: Tensor<1> -> Tensor<Pa>) : Effect =
         Effect(EffectKind.Stress(region, piola))
 

@@ -46,6 +46,7 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
     let asked = HashSet<string>()
     let settings = List<string * string>()
     let mutable state: State option = None
+    let mutable isBalanced = false
     let mutable ranked: (Role * Effect) list = []
 
     let bound () =
@@ -77,10 +78,25 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
     member internal _.Settings: (string * string) list = List.ofSeq settings
     member internal _.Description: Description = description
 
+    /// Gets the degree of the velocity, before any field is made.
+    member val internal BeforeFields: int -> unit = ignore with get, set
+
+    /// Whether the scheme has asked for the tolerance.
+    member internal _.ReadsTolerance: bool = asked.Contains "tolerance"
+
+    /// The boundaries on which the case gives the mesh a velocity.
+    member internal _.MeshMovers: string =
+        anyOf
+            [ for _, effect in ranked do
+                  match effect.Kind with
+                  | EffectKind.MeshVelocity given when not given.IsTangential -> given.Selection
+                  | _ -> () ]
+
     /// What the case has and the scheme has not asked for.
-    member internal _.Unused: string list =
+    member internal this.Unused: string list =
         let moves =
-            description.Conditions |> List.exists (fun (_, condition) -> condition.Role = Role.MovingWall)
+            this.MeshMovers <> ""
+            || description.Conditions |> List.exists (fun (_, condition) -> condition.Role = Role.MovingWall)
 
         [ if not (asked.Contains "fluids") then
               for region, law in description.Fluids do
@@ -100,13 +116,14 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
 
     /// Makes the fields, and puts the case's conditions to them. The pressure has one degree less than the velocity,
     /// and jumps between materials unless it is to be continuous.
-    member _.Discretise(?degree: int, ?continuousPressure: bool) : State =
+    member this.Discretise(?degree: int, ?continuousPressure: bool) : State =
         if state.IsSome then
             refuse "A scheme calls model.Discretise once."
 
         if degree |> Option.exists (fun value -> value < 2 || value > 4) then
             refuse $"The degree of the velocity is 2, 3 or 4, and not {degree.Value}."
 
+        this.BeforeFields(defaultArg degree 2)
         let roles = [ for boundary, condition in description.Conditions -> boundary, condition.Role ]
 
         let made =
@@ -122,13 +139,23 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
         // Each takes hold at once, so that a record's stress has what an extension has added to a law.
         let add (role: Role) (effects: Effect list) =
             ranked <- ranked @ [ for effect in effects -> role, effect ]
-            made.Effects.AddRange effects
+            List.iter made.Add effects
 
         for boundary, condition in description.Conditions do
             add condition.Role (condition.Effects(boundary, made))
 
         for extension in description.Extensions do
             add Role.Auxiliary (extension made)
+
+        let requireBalanced () =
+            if not isBalanced then
+                announce
+                    mesh
+                    ("Warning: the scheme never calls model.Balanced, so Effect.whenBalanced does not run, "
+                     + "and forces are taken from the stress.")
+
+        if made.Effects |> Seq.exists _.Kind.IsWhenBalanced then
+            made.Add(Effect.afterStep requireBalanced)
 
         state <- Some made
         made
@@ -164,11 +191,15 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
         )
 
     /// The tolerance of every solve, if the case or `--set tolerance` gives one.
-    member _.Tolerance: float option = description.Tolerance
+    member _.Tolerance: float option =
+        asked.Add "tolerance" |> ignore
+        description.Tolerance
 
     /// Tells the records that the fields now satisfy this momentum residual. Forces are taken from it, which is far
     /// more accurate than the stress that they otherwise come from.
     member _.Balanced(momentum: Form<W>) : unit =
+        isBalanced <- true
+
         for effect in bound().Effects do
             match effect.Kind with
             | EffectKind.WhenBalanced action -> action momentum

@@ -6,18 +6,37 @@ open System.Collections.Generic
 [<Sealed>]
 type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: SolidLaw, effects: ResizeArray<Effect>)
     =
-    let histories = Dictionary<string, obj>()
+    let histories = Dictionary<string * int, obj>()
+    let added = ResizeArray<Tensor<1> -> Tensor<Pa>>()
+    let mutable isRead = false
 
     // A state is a discontinuous field, so it reaches coarse levels, faces and checkpoints as any other does.
+    let create (name: string) (occurrence: int) (initial: 'q) : History<'q> =
+        let field = Field.toHold (mesh, name, initial, degree, region, discontinuous = true)
+        let first = $"{name} in {region}"
+        let own = if occurrence = 1 then first else $"{first}, term {occurrence}"
+        interpolate initial field
+
+        // In checkpoints of version 0.1.0, all terms with one name share the first one's state.
+        if occurrence > 1 then
+            for suffix in [ ""; ", previous" ] do
+                clock.StandIns[own + suffix] <- first + suffix
+
+        clock.Track(own, field)
+
+    // A law asks for its states in the same order each time, so that order tells apart those with one name.
     let memory (commit: bool) =
+        let asked = ResizeArray<string>()
+
         { new IMemory with
             member _.State<'q when 'q :> Quantity>(name, initial: 'q, advance) =
-                if not (histories.ContainsKey name) then
-                    let field = Field.toHold (mesh, name, initial, degree, region, discontinuous = true)
-                    interpolate initial field
-                    histories[name] <- clock.Track($"{name} in {region}", field)
+                asked.Add name
+                let occurrence = asked |> Seq.filter ((=) name) |> Seq.length
 
-                let history = histories[name] :?> History<'q>
+                if not (histories.ContainsKey(name, occurrence)) then
+                    histories[(name, occurrence)] <- create name occurrence initial
+
+                let history = histories[(name, occurrence)] :?> History<'q>
                 let value = advance history.Past history.Extrapolated clock.Lead
 
                 if commit then
@@ -43,12 +62,23 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
     /// The first Piola-Kirchhoff stress at the end of the step, for a deformation gradient and its rate. It has no
     /// pressure; an incompressible body's is the state's.
     member _.Piola(F: Tensor<1>, rate: Tensor<s^-1>) : Tensor<Pa> =
-        List.sum
-            [ law.Piola(MaterialPoint(F, rate, Some(memory false)))
-              for effect in List.ofSeq effects do
-                  match effect.Kind with
-                  | EffectKind.Stress(where, piola) when where = region -> piola F
-                  | _ -> () ]
+        isRead <- true
+        List.sum (law.Piola(MaterialPoint(F, rate, Some(memory false))) :: [ for piola in added -> piola F ])
+
+    /// Adds a stress in the cells that this body shares with a region.
+    member internal _.Add(where: string, piola: Tensor<1> -> Tensor<Pa>) : unit =
+        if isRead then
+            announce
+                mesh
+                ($"Warning: the stress of \"{region}\" was read before Effect.stress added to it, and lacks that term "
+                 + "there. Put the extension that adds it before the one that reads it.")
+
+        if mesh.HasRegion(without where region) then
+            let share = Field.scalar<1>(mesh, $"share of {where}", 1, region, jumps = [ where ])
+            (dirichletIn (share, within region where, 1.0)).Impose()
+            added.Add(fun F -> share * piola F)
+        else
+            added.Add piola
 
     /// The shear modulus and Lamé's λ at rest, averaged over the axes, as the present step feels them.
     member _.Moduli: Scalar<Pa> * Scalar<Pa> =
@@ -108,6 +138,23 @@ type State
         $"Velocity, Pressure, Displacement and MeshVelocity at t = {Require.shown mesh.Time} s, on {mesh}"
 
     member internal _.Effects: ResizeArray<Effect> = effects
+
+    /// Puts an effect of the case in force.
+    member internal _.Add(effect: Effect) : unit =
+        effects.Add effect
+
+        match effect.Kind with
+        | EffectKind.Stress(where, piola) ->
+            if not (mesh.HasRegion(within solid where)) then
+                refuse $"Effect.stress is for solids, and \"{where}\" has none. In a fluid, use Effect.load."
+            elif mesh.HasRegion(within fluid where) then
+                announce mesh $"Warning: Effect.stress acts in the solids of \"{where}\", and not in its fluids."
+
+            for body in bodies do
+                if mesh.HasRegion(within body.Region where) then
+                    body.Add(where, piola)
+        | _ -> ()
+
     member _.Mesh: Mesh = mesh
     member _.Clock: Clock = clock
 
@@ -156,16 +203,22 @@ type State
           for region, law in solids ->
               region, (if law.IsIncompressible then law.Density else law.Density / det (I + Grad u)) ]
 
-    /// The Cauchy stress in a material's region, pressure included, for use on the moved mesh.
+    /// The Cauchy stress in a material's region or in a part of it, pressure included, for use on the moved mesh.
+    /// On the region's surface it is the value inside, and outside the region it is refused.
     member _.Stress(region: string) : Tensor<Pa> =
-        match List.tryFind (fst >> (=) region) fluids, bodies |> List.tryFind (fun body -> body.Region = region) with
-        | Some(_, law), _ -> 2.0 * law.Viscosity(grad v) * sym (grad v) - p * I
-        | _, Some body ->
-            let F = I + Grad u
-            let stress = body.Piola(F, Grad meshVelocity.Current) * F.T / det F
-            if body.Law.IsIncompressible then stress - p * I else stress
-        | _ ->
-            refuse (
-                $"\"{region}\" is not the region of one of the case's materials. "
-                + "Name it as its `fluid` or `solid` does."
-            )
+        let holds (material: string) = mesh.HasRegion region && not (mesh.HasRegion(without material region))
+
+        let stress =
+            match List.tryFind (fst >> holds) fluids, List.tryFind (fun (body: Body) -> holds body.Region) bodies with
+            | Some(_, law), _ -> 2.0 * law.Viscosity(grad v) * sym (grad v) - p * I
+            | _, Some body ->
+                let F = I + Grad u
+                let stress = body.Piola(F, Grad meshVelocity.Current) * F.T / det F
+                if body.Law.IsIncompressible then stress - p * I else stress
+            | _ ->
+                refuse (
+                    $"\"{region}\" is not the region of one of the case's materials, or a part of one. "
+                    + "Name it as its `fluid` or `solid` does."
+                )
+
+        Field.onlyIn mesh region (named $"Stress(\"{region}\")" stress)

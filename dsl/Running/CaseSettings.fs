@@ -43,7 +43,30 @@ type internal CaseSettings(case: Case) =
         | Some(text, _) -> refuse $"--set refine={text}: give a whole number from 0 to 15."
         | None -> original.Recipe.Refinements
 
+    let finite (text: string) =
+        match Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture) with
+        | true, value when Double.IsFinite value -> Some value
+        | _ -> None
+
+    /// The case's own settings, but those that the command line overrules.
+    let own = plan.Settings |> Map.filter (fun name _ -> not (Host.Options.Settings.ContainsKey name))
+
+    let overrides =
+        Overrides(own |> Map.map (fun _ -> finite) |> Map.filter (fun _ -> _.IsSome) |> Map.map (fun _ -> _.Value))
+
+    let parameters () =
+        use _ = overrides.Enter()
+        Host.Parameters
+
     member _.Setting(name: string) : string option = setting name
+
+    /// Runs code of the simulation, in which the parameters have the case's own values.
+    member _.During(work: unit -> 'a) : 'a =
+        use _ = overrides.Enter()
+        work ()
+
+    /// The same until the result is disposed of.
+    member _.Enter() : IDisposable = overrides.Enter()
 
     /// A mesh of this simulation's own, since it carries the time.
     member val Mesh: Mesh = Mesh { original.Recipe with Files = files; Refinements = refinements }
@@ -67,18 +90,56 @@ type internal CaseSettings(case: Case) =
                 "adapt", this.Adapt ] do
               if value.IsSome then
                   name, (if Double.IsInfinity value.Value then "inf" else Wording.exact value.Value)
-          for name, value in Host.Parameters do
+          for name, value in parameters () do
               name, Wording.exact value ]
 
-    /// Once the scheme has declared its names, refuses any other.
-    member _.RefuseUnknown() : unit =
+    /// Gives the forms and solves on the mesh the case's parameters and tolerance.
+    member this.Attach() : unit =
+        this.Mesh.Domain.Overrides <- Some overrides
+        this.Mesh.Domain.Tolerance <- this.Tolerance
+
+    member private this.Ignored(what: string, scheme: Scheme) : unit =
+        announce this.Mesh $"Warning: {what} has no effect on the case \"{case.Name}\", whose scheme is {scheme}."
+
+    /// After a step, when every solve has been made, warns of a tolerance that none of them has taken.
+    member this.ReviewTolerance(scheme: Scheme, model: Model) : unit =
+        if this.Tolerance.IsSome && not (model.ReadsTolerance || this.Mesh.Domain.ToleranceIsUsed) then
+            this.Ignored("the tolerance", scheme)
+
+    /// Once the scheme has declared its names, refuses an unknown one, and warns of one that this case does not read.
+    member this.Review(scheme: Scheme, isSteady: bool) : unit =
+        let domain, parameters = this.Mesh.Domain, List.map fst (parameters ())
+        let isRead name = asked.Contains name || List.contains name parameters
+
+        let ignored (what: string) = this.Ignored(what, scheme)
+
+        // Every case takes a degree, though only some schemes read it.
+        Host.Setting "degree" |> ignore
         Host.CheckSettings()
 
         for name in plan.Settings.Keys do
-            if not (asked.Contains name) then
-                let known = asked |> Seq.sort |> String.concat ", "
+            if not (isRead name || name = "degree") then
+                let known = Seq.append asked parameters |> Seq.sort |> String.concat ", "
+                refuse $"withSettings: there is no setting \"{name}\". The known ones are: {known}."
 
-                refuse (
-                    $"withSettings: there is no setting \"{name}\". The known ones are: {known}. "
-                    + "A parameter has a Value."
+        for KeyValue(name, text) in own do
+            if List.contains name parameters && not (asked.Contains name) && (finite text).IsNone then
+                refuse $"withSettings: {name}={text} is not a finite number. Write it in SI units with a decimal point."
+            elif List.contains name parameters && Host.WasRead name then
+                domain.Announce(
+                    $"Warning: the script has read the Value of the parameter {name} before withSettings could set it. "
+                    + $"Whatever it built from that number is unchanged; --set {name}={text} changes that too."
                 )
+
+        for name in Seq.append Host.Options.Settings.Keys plan.Settings.Keys do
+            if
+                not (isRead name)
+                || (isSteady && (name = "dt" || name = "end") && not (List.contains name parameters))
+            then
+                ignored $"the setting {name}"
+
+        if isSteady && plan.Time.IsSome then
+            ignored "the item `time`"
+
+        if isSteady && plan.Settle.IsSome then
+            ignored "the item `stopWhen…`"

@@ -11,20 +11,16 @@ type internal Engine(case: Case) =
     let ranks =
         mesh.Recipe.Machine |> Option.fold (fun _ machine -> machine.Communicator) Host.Options.Communicator
 
-    do
-        Footprint.refuseIfTooLarge
-            mesh
-            (match settings.Setting "degree" with
-             | Some "3" -> 3
-             | Some "4" -> 4
-             | _ -> 2)
-            ranks
+    // The least degree is tried before the mesh is refined, and the scheme's own before the fields are made.
+    let requireMemory degree = Footprint.refuseIfTooLarge mesh degree ranks
+    do requireMemory 2
 
     let domain = mesh.Domain
     let cells = [ for part in 0 .. domain.Topology.PartCount - 1 -> Place(false, part) ]
 
     do
         domain.InCase <- true
+        settings.Attach()
         CaseChecks.coverage mesh plan.Description
         Sampling.requireUnfolded domain cells None |> ignore
 
@@ -37,14 +33,14 @@ type internal Engine(case: Case) =
                 Tolerance = settings.Tolerance
                 Extensions = plan.Description.Extensions @ recorder.Extensions }
 
-        Model(mesh, clock, description, settings.Setting)
+        Model(mesh, clock, description, settings.Setting, BeforeFields = requireMemory)
 
     let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.bdf2 [ Predictor; Corrector ])
-    let stepper = scheme.Prepare model
+    let stepper = settings.During(fun () -> scheme.Prepare model)
     let state, isSteady = model.State, stepper.Converged.IsSome
 
     do
-        settings.RefuseUnknown()
+        settings.Review(scheme, isSteady)
 
         for part in model.Unused do
             refuse $"The scheme {scheme} never uses {part}. Use it in the scheme, or take it out of the case."
@@ -82,14 +78,16 @@ type internal Engine(case: Case) =
 
     let started =
         lazy
-            (Effects.run state (function
-                | EffectKind.AtStart action -> Some action
-                | _ -> None)
+            (use _ = settings.Enter()
+
+             Effects.run state (function
+                 | EffectKind.AtStart action -> Some action
+                 | _ -> None)
 
              if CaseChecks.isClosed state then
                  CaseChecks.balanced model trialTimes)
 
-    let columns = recorder.Columns
+    let columns = settings.During(fun () -> recorder.Columns)
 
     member _.Model: Model = model
     member _.State: State = state
@@ -101,7 +99,7 @@ type internal Engine(case: Case) =
         member _.Name = case.Name
         member _.Settings = settings.Listed @ List.distinct model.Settings
 
-        member _.Identity = Identity.ofCase case settings model scheme keeping
+        member _.Identity = settings.During(fun () -> Identity.ofCase case settings model scheme keeping)
         member _.Events = List.ofSeq domain.Events
         member _.Unknowns = Field.size state.Velocity + Field.size state.Pressure
         member _.Threads = domain.Level.Machine.Team.Size
@@ -130,15 +128,17 @@ type internal Engine(case: Case) =
             started.Force()
             use _ = domain.Level.Machine.Measure "step"
             domain.Solves.Clear()
-            stepping.Take(steps + 1)
+            settings.During(fun () -> stepping.Take(steps + 1))
+            settings.ReviewTolerance(scheme, model)
             settling |> Option.iter _.Update()
             steps <- steps + 1
             List.ofSeq domain.Solves
 
-        member _.Row() = recorder.Row
+        member _.Row() = settings.During(fun () -> recorder.Row)
 
         member _.Frame() =
             started.Force()
+            use _ = settings.Enter()
 
             Effects.run state (function
                 | EffectKind.BeforeOutput action -> Some action

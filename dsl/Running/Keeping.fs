@@ -10,26 +10,27 @@ open FsiDsl.Kernels
 [<Sealed>]
 type internal Keeping(mesh: Mesh, clock: Clock) =
     let domain = mesh.Domain
-    let fields = [ for name, quantity in clock.Fields -> name, (Fields.whole quantity).Data ]
     let dataOf (quantity: Quantity) = (Fields.whole quantity).Data
 
+    // The clock takes fields until the first step begins, so its lists are read anew each time.
+    let fields () = [ for name, quantity in clock.Fields -> name, dataOf quantity ]
+
+    /// Checkpoints of version 0.1.0 lack the fields that were kept after the set-up.
+    let keptInSetUp = List.map fst clock.Fields
+
     // A step shifts each history, so shifting it back undoes the step. Only the other fields need a copy.
-    let shiftsBack =
+    let shiftsBack () =
         [ for current, previous, older in clock.Tracked do
               dataOf previous, dataOf current
               dataOf older, dataOf previous ]
 
-    let copies =
-        lazy
-            [ for _, data in fields do
-                  if not (List.exists (snd >> (=) data) shiftsBack) then
-                      data, FieldData(domain.Level, data.Recipe) ]
+    let copies = Dictionary<FieldData, FieldData>(HashIdentity.Reference)
 
     let copy (source: FieldData, target: FieldData) =
         source.Layout.Copy<float, float>(source.Values, target.Values)
         target.MarkChanged()
 
-    let mutable numbers: float list = []
+    let mutable numbers: ((float -> unit) * float) list = []
     let mutable time = 0.0
 
     /// Node keys follow from the vertices' numbers, so two meshes can share a state only if they share these.
@@ -81,17 +82,27 @@ type internal Keeping(mesh: Mesh, clock: Clock) =
     member _.Remember() : unit =
         Garbage.Collect domain.Level
 
-        List.iter copy copies.Value
-        numbers <- [ for _, get, _ in clock.Numbers -> get () ]
+        let shifted = List.map snd (shiftsBack ())
+
+        for _, data in fields () do
+            if not (List.contains data shifted) then
+                if not (copies.ContainsKey data) then
+                    copies[data] <- FieldData(domain.Level, data.Recipe)
+
+                copy (data, copies[data])
+
+        numbers <- [ for _, get, set in clock.Numbers -> set, get () ]
         time <- domain.Time
 
     /// Returns to the state that was last remembered.
     member _.Undo() : unit =
         if domain.Time <> time then
-            List.iter copy shiftsBack
+            List.iter copy (shiftsBack ())
 
-        copies.Value |> List.iter (fun (data, kept) -> copy (kept, data))
-        List.iter2 (fun (_, _, set) value -> set value) clock.Numbers numbers
+        for kept in copies do
+            copy (kept.Value, kept.Key)
+
+        numbers |> List.iter (fun (set, value) -> set value)
         domain.Time <- time
 
     member _.Save(steps: int) : Snapshot =
@@ -102,14 +113,14 @@ type internal Keeping(mesh: Mesh, clock: Clock) =
               "steps", float steps
               "mesh", float meshHash
               "refinements", float domain.Level.Depth
-              for name, data in fields do
+              for name, data in fields () do
                   $"degree of {name}", float data.Recipe.Degree
               for name, get, _ in clock.Numbers do
                   $"variable {name}", get () ]
 
         Snapshot(
             Dictionary(dict stored),
-            [| for name, data in fields ->
+            [| for name, data in fields () ->
                    NodalValues(
                        name,
                        data.Recipe.Components,
@@ -125,8 +136,14 @@ type internal Keeping(mesh: Mesh, clock: Clock) =
             refuse
                 "That state is on another mesh. A run can start from one on the same mesh file only, at any refinement."
 
-        for name, data in fields do
+        for own, data in fields () do
             Garbage.MakeRoom domain.Level
+
+            let name =
+                match clock.StandIns.TryGetValue own with
+                | true, other when not (state.Fields.ContainsKey own) -> other
+                | _ -> own
+
             let isStored = state.Fields.ContainsKey name && state.Fields[name] = data.Recipe.Components
 
             let values =
@@ -137,6 +154,8 @@ type internal Keeping(mesh: Mesh, clock: Clock) =
             if not (anyMissing values) then
                 MemoryExtensions.CopyTo(values, data.Values.Span)
                 data.MarkChanged()
+            elif exactly && not isStored && not (List.contains own keptInSetUp) then
+                domain.Announce $"Warning: the checkpoint lacks \"{name}\", which starts afresh."
             elif exactly then
                 refuse
                     $"The checkpoint lacks \"{name}\", so it is of another model. Start a new run from it with --from."

@@ -99,6 +99,17 @@ internal sealed class Topology(string name, int dimension, Group[] groups, int[]
         };
     }
 
+    /// <summary>The regions whose names a selection of faces has in a boundary's place.</summary>
+    public IEnumerable<string> RegionsAmong(string selection) =>
+        Parse(selection) switch
+        {
+            _ when Find(selection, Dimension - 1).Length > 0 => [],
+            _ when Find(selection, Dimension).Length > 0 => [selection],
+            ('|', var operands) => operands.SelectMany(RegionsAmong),
+            ('&' or '\\' or '(', var operands) => RegionsAmong(operands[0]),
+            _ => [],
+        };
+
     /// <summary>
     /// The first operator outside parentheses, with its operands; or '(' for a selection that is all in one pair.
     /// </summary>

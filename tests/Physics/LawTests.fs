@@ -32,7 +32,22 @@ let private solids: (SolidLaw * (float -> float<Pa>)) list =
         let poisson, E = lame / (2.0 * (lame + mu)), (x * x - 1.0) / 2.0
         2.0 * mu * (1.0 + poisson) * E * x / (1.0 - 2.0 * poisson * E)
 
+    let terms = [ 6.3e4<Pa>, 1.3; 120.0<Pa>, 5.0; -1e3<Pa>, -2.0 ]
+    let ogden (x: float) (y: float) = List.sum [ for mu, alpha in terms -> mu * (x ** alpha - y ** alpha) ]
+
+    let compressibleOgden x =
+        let axial y = ogden (x / Math.Cbrt(x * y * y)) (y / Math.Cbrt(x * y * y)) / (x * y * y)
+        axial (bisect (fun y -> float (lame * (x * y * y - 1.0) - axial y / 3.0)) (0.5, 2.0))
+
+    let hencky x =
+        let poisson = lame / (2.0 * (lame + mu))
+        2.0 * mu * (1.0 + poisson) * log x / x ** (1.0 - 2.0 * poisson)
+
     [ rubber, (fun x -> mu * gap x)
+      Solid.ogden (density, terms), (fun x -> ogden x (1.0 / sqrt x))
+      Solid.ogden (density, terms, bulk = lame), compressibleOgden
+      Solid.hencky (density, shear = mu), (fun x -> 3.0 * mu * log x)
+      Solid.hencky (density, shear = mu, lame = lame), hencky
       Solid.mooneyRivlin (density, mu, 2e4<Pa>), (fun x -> (mu + 2e4<Pa> / x) * gap x)
       Solid.neoHooke (density, shear = mu, lame = lame), compressible
       Solid.stVenantKirchhoff (density, shear = mu, lame = lame), kirchhoff
@@ -102,6 +117,8 @@ let private constants =
                 "shear modulus", (fun () -> Solid.neoHooke (density, lame = mu, poisson = 0.0))
                 "shear modulus", (fun () -> Solid.neoHooke (density, bulk = mu, poisson = 0.5))
                 "mu1 + mu2", (fun () -> Solid.mooneyRivlin (density, mu, -mu))
+                "alpha", (fun () -> Solid.ogden (density, [ mu, 0.0 ]))
+                "shear modulus", (fun () -> Solid.ogden (density, [ mu, -2.0 ]))
                 "density", (fun () -> Solid.neoHooke (-density, shear = mu))
                 "fibre direction", (fun () -> Solid.activeFibres (mu, Vector.Zero))
                 "energy or its stress", (fun () -> Solid.incompressible density) ] do

@@ -37,16 +37,55 @@ let private partial (e: Expr) (operation: Operation) (x: Expr[]) (index: int) (f
     | _ when index = 0 -> Expr.zero
     | _ -> onlyIf (index = 1) x[0]
 
-/// The derivative along a direction, which the rule gives for each leaf.
-let directional (rule: Leaf -> Expr) : Expr -> Expr =
+/// The chain rule down to the leaves, eigenvalues and eigenvectors, whose derivatives are given.
+let private chain (given: Expr -> Expr) : Expr -> Expr =
     Expr.memoised (fun visit e ->
         match e.Node with
         | Node.Constant _ -> Expr.zero
-        | Node.Leaf leaf -> rule leaf
         | Node.Apply(operation, operands) ->
             Expr.sumOver operands.Length (fun index ->
                 let inner = visit operands[index]
-                if Expr.isZero inner then inner else partial e operation operands index inner))
+                if Expr.isZero inner then inner else partial e operation operands index inner)
+        | _ -> given e)
+
+/// The derivative along changes of one tensor's eigenvalues and eigenvectors.
+let private alongEigenpairs (entries: Expr[]) (change: int -> Expr) : Expr -> Expr =
+    chain (fun e ->
+        match e.Node with
+        | Node.Eigen(index, own) when own = entries -> change index
+        | _ -> Expr.zero)
+
+/// The derivative along a direction, which the rule gives for each leaf. Eigenvectors are held still at first, and
+/// their turning is then added for the whole expression, since only the whole has a limit where eigenvalues coincide.
+let directional (rule: Leaf -> Expr) : Expr -> Expr =
+    let decompositions, whole = Spectral.decompositions (), ref id
+
+    let projected (entries: Expr[]) (pair: int * int) =
+        Expr.sumOver 6 (fun entry ->
+            let change = whole.Value entries[entry]
+
+            if Expr.isZero change then
+                change
+            else
+                Expr.multiply (Spectral.projection entries pair entry) change)
+
+    let withoutTurning =
+        chain (fun e ->
+            match e.Node with
+            | Node.Leaf leaf -> rule leaf
+            | Node.Eigen(index, entries) when index < 3 -> projected entries (index, index)
+            | _ -> Expr.zero)
+
+    let turning (e: Expr) =
+        [ for entries in decompositions e do
+              for pair in Jacobi.pairs do
+                  let shear = projected entries pair
+
+                  if not (Expr.isZero shear) then
+                      Expr.multiply shear (Spectral.dividedDifference (alongEigenpairs entries) entries pair e) ]
+
+    whole.Value <- Expr.memoised (fun _ e -> Expr.sum (withoutTurning e :: turning e))
+    whole.Value
 
 /// The derivative by one leaf.
 let by (wanted: Leaf) : Expr -> Expr = directional (fun leaf -> if leaf = wanted then Expr.one else Expr.zero)
@@ -59,22 +98,41 @@ let gradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
     for e in order do
         match e.Node with
         | Node.Leaf leaf when wanted leaf -> adjoints[e] <- Expr.zero
-        | Node.Apply(_, operands) when Array.exists adjoints.ContainsKey operands -> adjoints[e] <- Expr.zero
+        | _ when Array.exists adjoints.ContainsKey e.Operands -> adjoints[e] <- Expr.zero
         | _ -> ()
 
-    adjoints[root] <- Expr.one
+    let sweep () =
+        adjoints[root] <- Expr.one
 
-    for e in Seq.rev order do
-        match e.Node, adjoints.TryGetValue e with
-        | Node.Apply(operation, operands), (true, adjoint) ->
-            for index, operand in Array.indexed operands do
+        for e in Seq.rev order do
+            for index, operand in Array.indexed e.Operands do
                 if adjoints.ContainsKey operand then
-                    adjoints[operand] <- Expr.add adjoints[operand] (partial e operation operands index adjoint)
-        | _ -> ()
+                    let share =
+                        match e.Node with
+                        | Node.Apply(operation, operands) -> partial e operation operands index adjoints[e]
+                        | Node.Eigen(i, entries) -> Expr.multiply adjoints[e] (Spectral.projection entries (i, i) index)
+                        | _ -> Expr.zero
+
+                    adjoints[operand] <- Expr.add adjoints[operand] share
+
+    let isEigenvector (e: Expr) =
+        match e.Node with
+        | Node.Eigen(index, _) -> index > 2
+        | _ -> false
+
+    // An eigenvector has no derivative of its own to sweep through.
+    let turns = root.HasEigenvectors && Seq.exists isEigenvector adjoints.Keys
+
+    if not turns then
+        sweep ()
 
     [ for e in order do
           match e.Node with
-          | Node.Leaf leaf when wanted leaf && not (Expr.isZero adjoints[e]) -> leaf, adjoints[e]
+          | Node.Leaf leaf when wanted leaf ->
+              let derivative = if turns then by leaf root else adjoints[e]
+
+              if not (Expr.isZero derivative) then
+                  leaf, derivative
           | _ -> () ]
 
 /// The derivative in space.
@@ -85,6 +143,7 @@ let spatial (slope: Slope) : Expr -> Expr =
             axis >= field.Domain.Dimension
             ->
             Expr.zero
+        | Leaf.Sample(Source.Known field, _, _), _ when field.MarksRegion -> Expr.zero
         | Leaf.Sample(source, index, Slope.None), _ -> Expr.sample source index slope
         | Leaf.Sample(Source.Position, _, Slope.Along _), _
         | Leaf.Sample(Source.InitialPosition, _, Slope.Initial _), _ -> Expr.zero
@@ -95,4 +154,32 @@ let spatial (slope: Slope) : Expr -> Expr =
             )
         | Leaf.Placeholder _, _ ->
             refuse "A function that is being differentiated, such as a law, cannot take the gradient of its argument."
+        | (Leaf.Normal axis | Leaf.NormalSlope(axis, _)), (Slope.Along _ | Slope.Initial _) ->
+            Expr.leaf (Leaf.NormalSlope(axis, slope))
         | _ -> Expr.zero)
+
+let refuseRate (name: string) : 'a =
+    refuse (
+        $"timeDerivative differentiates by `now`, and cannot know how {name} changes from step to step. Write the "
+        + "rate as (new - old) / step; in a case, as (field - history.Past) / state.Clock.Lead, with Clock.Track."
+    )
+
+/// The derivative by `now`. What it cannot know of a field is left as that field's rate, for `Fields.bind` to judge.
+let rec inTime (e: Expr) : Expr =
+    let rate leaf =
+        match leaf with
+        | Leaf.Time -> Expr.one
+        | Leaf.Number number ->
+            match box number with
+            | :? IIntegral as integral when integral.IsMoved ->
+                refuse "timeDerivative cannot follow a total on a moved mesh. Track it with Clock.TrackVariable."
+            | :? IIntegral as integral -> integral.Map inTime
+            | _ when number.OfTime.IsSome ->
+                refuse $"{number.Name} is an F# function of time, which has no derivative. Write it with `now`."
+            | _ -> Expr.zero
+        | Leaf.Sample(Source.Known field, _, _) when field.MarksRegion -> Expr.zero
+        | Leaf.Sample((Source.Known _ | Source.Deferred _ | Source.Rate _) as source, index, slope) ->
+            Expr.sample (Source.Rate source) index slope
+        | _ -> Expr.zero
+
+    directional rate e

@@ -33,5 +33,8 @@ let create () : Expr -> uint64 =
             // A choice is linear in its branches, with an unknown weight.
             let weight, no = PrimeField.Scramble(visit x[0]), visit x[2]
             PrimeField.Add(no, PrimeField.Multiply(weight, PrimeField.Add(visit x[1], PrimeField.Negate no)))
+        | Node.Eigen(index, x) ->
+            x
+            |> Array.fold (fun hash entry -> PrimeField.Scramble(hash ^^^ visit entry)) (1000UL + uint64 index)
         | Node.Apply(operation, x) ->
             x |> Array.fold (fun hash operand -> PrimeField.Scramble(hash ^^^ visit operand)) (uint64 operation))

@@ -1,6 +1,7 @@
 /// Turns expressions on the reference cell into a point program, with each shared term computed once.
 module internal FsiDsl.Lowering
 
+open System.Collections.Generic
 open FsiDsl.Kernels
 
 [<RequireQualifiedAccess>]
@@ -42,6 +43,8 @@ let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Exp
         | Leaf.Stored index -> Instruction(Operation.Stored, Index = index)
         | _ -> refuse "An argument of a differentiated function is used outside that function."
 
+    let decompositions = Dictionary<Expr[], Expr[]>(HashIdentity.Structural)
+
     let valueOf =
         Expr.memoised (fun visit e ->
             let binary operation (a: Expr) (b: Expr) =
@@ -51,9 +54,14 @@ let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Exp
             match e.Node with
             | Node.Constant value -> emit (Instruction(Operation.Constant, Constant = value))
             | _ when e.IsUniform ->
-                uniforms.Add(System.Func<float>(fun () -> Expr.evaluate (fun () -> domain.Time) e))
+                uniforms.Add(System.Func<float>(fun () -> Expr.evaluateOn domain e))
                 emit (Instruction(Operation.Uniform, Index = uniforms.Count - 1))
             | Node.Leaf leaf -> emit (ofLeaf leaf)
+            | Node.Eigen(index, entries) ->
+                if not (decompositions.ContainsKey entries) then
+                    decompositions[entries] <- Jacobi.decompose Expr.constant Expr.apply entries
+
+                visit (Array.item index decompositions[entries])
             | Node.Apply(Operation.Add, [| a; b |]) ->
                 match Expr.factored a, Expr.factored b with
                 | _, (-1.0, rest) -> binary Operation.Subtract a rest

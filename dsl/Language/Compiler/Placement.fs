@@ -27,6 +27,43 @@ type internal Placed =
 
 /// Finds where on a mesh each integral lies, and checks that its fields live there.
 module internal Placement =
+    let private lacking (fields: FieldSymbol list) (part: int) : FieldSymbol option =
+        fields |> List.tryFind (fun field -> not (field.Data.Recipe.Covers part))
+
+    /// The same faces, seen from the cells on their other side.
+    let opposite (topology: Topology) (index: int) : int option =
+        let kind = topology.FaceKinds[index]
+
+        topology.FaceKinds
+        |> Seq.tryFindIndex (fun other ->
+            (other.Part, other.Beyond, other.Groups) = (kind.Beyond, kind.Part, kind.Groups)
+            && other.Leading <> kind.Leading)
+
+    /// The kinds of face of a boundary. A region's name stands for the faces that it shares with other regions, which
+    /// is not what someone means who has mixed up regions and boundaries.
+    let faces (domain: Domain) (selection: string) (fields: FieldSymbol list) (forRegions: string) : int[] =
+        let topology = domain.Topology
+        let kinds = topology.Faces selection
+
+        for region in topology.RegionsAmong selection do
+            let remedy =
+                $"Use {forRegions} for its cells, `within \"{region}\" everywhere` for its outer faces, "
+                + "or `between` for an interface."
+
+            let isInside kind =
+                Array.contains topology.FaceKinds[kind].Part (topology.Parts region)
+                && (lacking fields topology.FaceKinds[kind].Part).IsNone
+
+            if topology.Faces(region).Length = 0 then
+                refuse $"\"{region}\" is a region, and a boundary is needed here. {remedy}"
+            elif Array.exists isInside kinds && Array.exists isInside (topology.Faces everywhere) then
+                domain.Announce(
+                    $"Warning: \"{region}\" is a region, and as a boundary stands for the faces that it shares with "
+                    + $"other regions. {remedy}"
+                )
+
+        kinds
+
     /// The places of a selection. Of the two sides of an interior face it takes one on which the fields live.
     let places
         (domain: Domain)
@@ -35,24 +72,19 @@ module internal Placement =
         (fields: FieldSymbol list)
         (context: string)
         : Place list =
-        let topology = domain.Topology
-        let missing part = fields |> List.tryFind (fun field -> not (field.Data.Recipe.Covers part))
+        let topology, missing = domain.Topology, lacking fields
 
         let chosen =
             if onFaces then
-                let kinds = topology.Faces selection
+                let kinds = faces domain selection fields "`dx`"
 
-                let yields (kind: FaceKind) =
-                    kinds
-                    |> Array.map (fun other -> topology.FaceKinds[other])
-                    |> Array.exists (fun other ->
-                        (other.Part, other.Beyond, other.Groups) = (kind.Beyond, kind.Part, kind.Groups)
-                        && other.Leading <> kind.Leading
-                        && (missing other.Part).IsNone
-                        && (other.Leading || (missing kind.Part).IsSome))
+                let yields (kind: int) (other: int) =
+                    Array.contains other kinds
+                    && (missing topology.FaceKinds[other].Part).IsNone
+                    && (topology.FaceKinds[other].Leading || (missing topology.FaceKinds[kind].Part).IsSome)
 
                 [ for kind in kinds do
-                      if not (yields topology.FaceKinds[kind]) then
+                      if not (opposite topology kind |> Option.exists (yields kind)) then
                           Place(true, kind) ]
             else
                 [ for part in topology.Parts selection -> Place(false, part) ]
@@ -61,6 +93,13 @@ module internal Placement =
             missing (topology.PartOf place)
             |> Option.iter (fun field ->
                 let region = topology.Describe(Place(false, topology.PartOf place))
+
+                if field.MarksRegion then
+                    refuse (
+                        $"A quantity of the region \"{field.Name}\", such as its stress, is used in \"{region}\": "
+                        + $"{context}\nNarrow the region or the boundary with `within`, "
+                        + "and take each side of an interface by itself."
+                    )
 
                 refuse (
                     $"The field {field.Name} does not live in the region \"{region}\", but is used there: {context}\n"
@@ -77,17 +116,108 @@ module internal Placement =
                 Some(Expr.sample source index (Slope.Along axis))
             | _ -> None)
 
+    /// Whether some faces are parallel, or all at right angles to the axes.
+    let private arePlanes (domain: Domain) (place: Place) : bool =
+        let mapping = Mapping(domain.Dimension, true, None)
+        let product i j = Expr.multiply (Expr.leaf (Leaf.Normal i)) (Expr.leaf (Leaf.Normal j))
+
+        let moments =
+            [ for k in 0..8 -> product (k / 3) (k % 3) ]
+            @ [ Expr.one; Expr.sumOver 3 (fun i -> Expr.multiply (product i i) (product i i)) ]
+            |> List.mapi (fun index e ->
+                Lowering.Output.Result index, Expr.multiply mapping.Measure (mapping.PullBack e))
+
+        let terms = [| Term(place, 3, Lowering.lower domain [] moments) |]
+        let sums = Sampler(domain.Level, terms, moments.Length, false).Sum()
+        max (sqrt (sums[..8] |> Array.sumBy (fun sum -> sum * sum))) sums[10] >= (1.0 - 1e-11) * sums[9]
+
+    /// Refuses a derivative of the normal, unless it is zero.
+    let requireNoCurvature
+        (domain: Domain)
+        (places: Place list)
+        (isMoved: bool)
+        (values: Expr seq)
+        (context: string)
+        : unit =
+        if Expr.leaves values |> List.exists _.IsNormalSlope then
+            if places |> List.exists (fun place -> place.IsFace && (isMoved || not (arePlanes domain place))) then
+                refuse (
+                    $"The normal has no derivative on faces that are curved or move: {context}\n"
+                    + "Integrate by parts: the curvature's term, div normal * dot normal phi, becomes "
+                    + "ddot (I - outer normal normal) (grad phi) and a term at the rim."
+                )
+
+    /// Whether an expression would have another value on the far side of some faces, its regions' quantities apart.
+    let private dependsOnSide (kind: FaceKind) : Expr -> bool =
+        let isMarker (e: Expr) =
+            match e.Node with
+            | Node.Leaf(Leaf.Sample(Source.Known field, _, _)) -> field.MarksRegion
+            | _ -> false
+
+        Expr.memoised (fun visit e ->
+            match e.Node with
+            | _ when isMarker e || Array.exists isMarker e.Operands -> false
+            | Node.Leaf(Leaf.Sample((Source.Known field | Source.Test field), _, Slope.None)) ->
+                let recipe = field.Data.Recipe
+                recipe.Discontinuous || recipe.Pieces[kind.Part] <> recipe.Pieces[kind.Beyond]
+            | Node.Leaf(Leaf.Sample(_, _, slope)) -> slope <> Slope.None
+            | Node.Leaf leaf -> leaf.IsCellSize || leaf.IsMetric
+            | _ -> Array.exists visit e.Operands)
+
+    /// A region's quantity is read in that region, also where a boundary names only the far side of its surface.
+    /// Such faces become an integral of their own on the near side, with the normal turned back.
+    let private fromInside (domain: Domain) (term: Integral) : Integral list =
+        let topology, fields = domain.Topology, Expr.fields term.Expressions
+        let markers = fields |> List.filter _.MarksRegion
+        let kinds = if term.OnFaces && not markers.IsEmpty then topology.Faces term.Selection else [||]
+
+        let outside, inside =
+            List.unzip
+                [ for index in kinds do
+                      let kind = topology.FaceKinds[index]
+
+                      match opposite topology index with
+                      | Some other when
+                          not (Array.contains other kinds)
+                          && (lacking markers kind.Part).IsSome
+                          && (lacking fields kind.Beyond).IsNone
+                          && not (List.exists (dependsOnSide kind) term.Expressions)
+                          ->
+                          Topology.NameOfFaces index, Topology.NameOfFaces other
+                      | _ -> () ]
+
+        let turned =
+            Expr.substitute (fun leaf -> if leaf.IsNormal then Some(Expr.scale -1.0 (Expr.leaf leaf)) else None)
+
+        if outside.IsEmpty then
+            [ term ]
+        else
+            [ { term with Selection = without (anyOf outside) term.Selection }
+              { term with Selection = anyOf inside; Integrand = turned term.Integrand } ]
+
     let place (domain: Domain) (quadrature: int) (integrals: Integral list) : Placed list =
-        let bind = Fields.bind domain
+        let tested =
+            [ for leaf in Expr.leaves (List.map _.Integrand integrals) do
+                  match leaf with
+                  | Leaf.Sample(Source.Test field, _, _) -> field
+                  | _ -> () ]
+
+        let bind = Fields.bindAmong tested domain
 
         let bound =
-            [| for term in integrals ->
-                   { term with
-                       Integrand = term.Integrand |> bind |> (if term.Motion.IsSome then id else unmoved ())
-                       Motion = Option.map (Array.map bind) term.Motion } |]
+            [| for term in integrals do
+                   yield!
+                       fromInside
+                           domain
+                           { term with
+                               Integrand = term.Integrand |> bind |> (if term.Motion.IsSome then id else unmoved ())
+                               Motion = Option.map (Array.map bind) term.Motion } |]
 
         [ for index, term in Array.indexed bound do
-              for place in places domain term.OnFaces term.Selection (Expr.fields term.Expressions) term.Text do
+              let own = places domain term.OnFaces term.Selection (Expr.fields term.Expressions) term.Text
+              requireNoCurvature domain own term.Motion.IsSome [ term.Integrand ] term.Text
+
+              for place in own do
                   if not (Expr.isZero term.Integrand) then
                       (place, defaultArg term.Quadrature quadrature), index ]
         |> List.groupBy fst

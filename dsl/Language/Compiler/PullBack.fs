@@ -80,8 +80,12 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
     let pullBack =
         Expr.substitute (fun leaf ->
             match leaf with
+            | Leaf.Sample(Source.Known field, _, _) when field.MarksRegion -> Some Expr.one
             | Leaf.Sample(source, index, slope) -> Some(ofSample source index slope)
             | Leaf.Normal axis when onFace -> Some(Expr.divide scaledNormal[axis] area)
+            // Placement has made sure that the faces are plane.
+            | Leaf.NormalSlope _ when onFace -> Some Expr.zero
+            | Leaf.NormalSlope _
             | Leaf.Normal _ -> refuse "The normal exists on faces only. Use it under ds, or in boundary data."
             | Leaf.CellSize when onFace -> Some(Expr.divide (Expr.abs determinant) area)
             | Leaf.CellSize ->

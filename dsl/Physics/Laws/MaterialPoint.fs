@@ -14,7 +14,8 @@ type MaterialPoint internal (gradient: Tensor<1>, rate: Tensor<s^-1>, memory: IM
     member _.Rate: Tensor<s^-1> = rate
 
     /// A scalar, vector or tensor Q that the point carries in time. `advance past guess step` must give the solution
-    /// of Q = past + step × dQ/dt, or one that is explicit in `guess`; either is of second order.
+    /// of Q = past + step × dQ/dt, or one that is explicit in `guess`; either is of second order. Each call has a
+    /// state of its own, whatever its name.
     member _.State(name: string, initial: 'q, advance: 'q -> 'q -> Scalar<s> -> 'q) : 'q :> Quantity =
         match memory with
         | Some memory -> memory.State<'q>(name, initial, advance)
@@ -129,8 +130,15 @@ module internal Require =
 
     /// A plane mesh would ignore a load along z.
     let inPlane (mesh: Mesh) (name: string) (value: Vector<'u>) : unit =
-        if mesh.Dimension = 2 && value.Z.TryValue |> Option.exists (fun z -> z <> 0.0<_>) then
-            refuse $"The {name} {value} has a z component, but the mesh lies in the xy plane. Give it along x and y."
+        let isZero (part: Scalar<'u>) = (Field.on mesh part).TryValue = Some 0.0<_>
+
+        if mesh.Dimension = 2 && not (isZero value.Z) then
+            let fault = $"{name} {value} has a z component, but the mesh lies in the xy plane."
+
+            if value.Z.TryValue.IsSome || (isZero value.X && isZero value.Y) then
+                refuse $"The {fault} Give it along x and y."
+            else
+                announce mesh $"Warning: the {fault} That component is dropped."
 
     let positive (name: string) (value: Scalar<'u>) : Scalar<'u> = that (fun x -> x > 0.0) "positive" name value
 

@@ -38,7 +38,8 @@ let private agree (name: string) (given: Scalar<'u> option) (implied: Scalar<'u>
 
 /// The shear modulus, and Lamé's λ unless the solid is incompressible: it is if ν = 1/2, or if only μ is given.
 let resolve (given: Given) : Scalar<Pa> * Scalar<Pa> option =
-    let isHalf = given.Poisson |> Option.exists (fun nu -> nu.TryValue = Some 0.5)
+    // Reading the Value tells `withSettings` that the law has been built from this very number.
+    let isHalf = given.Poisson |> Option.exists (fun nu -> nu.TryValue = Some 0.5 && nu.Value = 0.5)
 
     given.Poisson
     |> Option.iter (

@@ -102,6 +102,59 @@ type Solid =
         let energy (F: Tensor<1>) = mu / (2.0 * b) * (exp (b * (ddot F F - 3.0)) - 1.0)
         Solid.Named($"Demiray, shear {mu} Pa, stiffening {b}", Solid.incompressible (density, energy = energy))
 
+    /// W = Σ μ/α (λ₁^α + λ₂^α + λ₃^α - 3) over terms (μ, α), in the principal stretches. The shear modulus is Σ μα/2.
+    /// It is incompressible, unless `bulk` is given: then the stretches are over ∛J, and W gains κ/2 (J - 1)².
+    static member ogden(density: Scalar<kg / m^3>, terms: (Scalar<Pa> * Scalar<1>) list, ?bulk: Scalar<Pa>) : SolidLaw =
+        if terms.IsEmpty then
+            refuse "Ogden's law needs at least one term (mu, alpha)."
+
+        for _, alpha in terms do
+            Require.that ((<>) 0.0) "other than zero" "exponent alpha" alpha |> ignore
+
+        Require.positive "shear modulus Σ mu alpha / 2" (List.sum [ for mu, alpha in terms -> mu * alpha / 2.0 ])
+        |> ignore
+
+        // Powers as exponentials share one logarithm, and are their own derivatives.
+        let distortion (volume: Scalar<1>) (F: Tensor<1>) =
+            let squares = eigenvalues (F.T * F)
+
+            List.sum
+                [ for mu, alpha in terms do
+                      for i in 0..2 -> mu / alpha * (exp (alpha * (log squares[i] / 2.0 - log volume / 3.0)) - 1.0) ]
+
+        let name = "Ogden, " + String.concat ", " [ for mu, alpha in terms -> $"mu {mu} Pa with alpha {alpha}" ]
+
+        match bulk |> Option.map (Require.positive "bulk modulus") with
+        | None -> Solid.Named(name, Solid.incompressible (density, energy = distortion (constant 1.0)))
+        | Some kappa ->
+            let energy (F: Tensor<1>) = distortion (det F) F + kappa / 2.0 * (det F - 1.0) ** 2.0
+            Solid.Named($"{name}, bulk {kappa} Pa", Solid.compressible (density, energy = energy))
+
+    /// W = μ Σ (ln λᵢ)² + λ/2 (ln J)², which is Hooke's law in the logarithmic strain, from any two elastic constants;
+    /// incompressible as `neoHooke` is.
+    static member hencky
+        (
+            density: Scalar<kg / m^3>,
+            ?young: Scalar<Pa>,
+            ?poisson: Scalar<1>,
+            ?shear: Scalar<Pa>,
+            ?lame: Scalar<Pa>,
+            ?bulk: Scalar<Pa>
+        ) : SolidLaw =
+        let mu, lambda =
+            Moduli.resolve { Young = young; Poisson = poisson; Shear = shear; Lame = lame; Bulk = bulk }
+
+        let shearing (F: Tensor<1>) =
+            let squares = eigenvalues (F.T * F)
+            mu / 4.0 * List.sum [ for i in 0..2 -> log squares[i] ** 2.0 ]
+
+        match lambda with
+        | None ->
+            Solid.Named($"incompressible Hencky, shear {mu} Pa", Solid.incompressible (density, energy = shearing))
+        | Some lambda ->
+            let energy (F: Tensor<1>) = shearing F + lambda / 2.0 * log (det F) ** 2.0
+            Solid.Named($"Hencky, shear {mu} Pa, lame {lambda} Pa", Solid.compressible (density, energy = energy))
+
     /// Incompressible neo-Hooke with families of fibres that bear tension only. Each adds
     /// k₁/(2k₂) (exp (k₂ E²) - 1), where E = κ (tr C - 3) + (1 - 3κ) (a · C a - 1), a is its direction and κ the
     /// dispersion, 0 unless given.
@@ -226,6 +279,32 @@ type Solid with
         let some (value: float<'u> option) = Option.map constant value
 
         Solid.stVenantKirchhoff (
+            constant density,
+            ?young = some young,
+            ?poisson = some poisson,
+            ?shear = some shear,
+            ?lame = some lame,
+            ?bulk = some bulk
+        )
+
+    /// The same, from numbers.
+    static member ogden(density: float<kg / m^3>, terms: (float<Pa> * float) list, ?bulk: float<Pa>) : SolidLaw =
+        let scalars = [ for mu, alpha in terms -> constant mu, constant alpha ]
+        Solid.ogden (constant density, scalars, ?bulk = Option.map constant bulk)
+
+    /// The same, from numbers.
+    static member hencky
+        (
+            density: float<kg / m^3>,
+            ?young: float<Pa>,
+            ?poisson: float,
+            ?shear: float<Pa>,
+            ?lame: float<Pa>,
+            ?bulk: float<Pa>
+        ) : SolidLaw =
+        let some (value: float<'u> option) = Option.map constant value
+
+        Solid.hencky (
             constant density,
             ?young = some young,
             ?poisson = some poisson,

@@ -7,7 +7,8 @@ type MeshMotion(model: Model, state: State) =
     let v, w, u = state.Velocity, state.MeshVelocity, state.Displacement
     let own = model.Description.Extension
     let choice = model.Choice("motion", [ "case"; "distance" ], (if own.IsSome then "case" else "distance"))
-    let movers = anyOf [ state.Interface; within state.Fluid (state.Boundaries [ Role.MovingWall ]) ]
+    let driven = anyOf [ state.Boundaries [ Role.MovingWall ]; model.MeshMovers ]
+    let movers = anyOf [ state.Interface; within state.Fluid driven ]
     let conditions = model.MeshConditions
     let follow = dirichletIn (w, state.Solid, v)
 
@@ -52,7 +53,19 @@ type MeshMotion(model: Model, state: State) =
 
             solve [ dx state.Fluid (integrand (u / 1.0<s>) (test u / 1.0<s>)) ] fitted
 
-    do state.Effects.Add(Effect.atStart fit)
+    do
+        state.Effects.Add(Effect.atStart fit)
+
+        // A moving wall gives a solid its velocity too, which the mesh then follows.
+        let others = without (state.Boundaries [ Role.MovingWall ]) model.MeshMovers
+
+        if model.MeshMovers <> "" && not (state.Mesh.HasBoundary model.MeshMovers) then
+            refuse $"Effect.meshVelocity is for a boundary of the fluid, and \"{model.MeshMovers}\" has no faces."
+        elif state.Mesh.HasBoundary(within state.Solid (without state.Interface others)) then
+            announce state.Mesh "Warning: Effect.meshVelocity does nothing on a solid, whose mesh follows its material."
+
+        if own.IsSome && problem.IsNone then
+            announce state.Mesh "Warning: meshStiffness and meshExtension do nothing here, since no fluid's mesh moves."
 
     /// Sets the mesh's velocity from the state's velocity, starting from its present values.
     member _.Extend() : unit =
