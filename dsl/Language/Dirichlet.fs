@@ -100,6 +100,10 @@ type Dirichlet
                  imposeValues ())
 
     member internal _.Field: FieldSymbol = field
+
+    /// Each given component with its value.
+    member internal _.Values: (int * Expr) list = values
+
     member internal _.Held: Held = { Entries = fixings }
     member internal _.Prepare() : unit = impose.Force() |> ignore
 

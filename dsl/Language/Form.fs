@@ -138,6 +138,20 @@ module Integrals =
                   if not term.OnFaces then
                       { term with Selection = within region term.Selection } ]
 
+    /// The same form with another field's test function in place of this field's, and without the terms of all
+    /// other test functions.
+    let retested (field: Vector<'v>) (other: Vector<'w>) (form: Form<'u>) : Form<'u * 'w / 'v> =
+        let own, replacement = Fields.whole field, Fields.whole other
+
+        let replace =
+            Expr.substitute (fun leaf ->
+                match leaf with
+                | Leaf.Sample(Source.Test tested, index, slope) ->
+                    Some(if tested = own then Expr.sample (Source.Test replacement) index slope else Expr.zero)
+                | _ -> None)
+
+        Form<'u * 'w / 'v> [ for term in form.Integrals -> { term with Integrand = replace term.Integrand } ]
+
     /// The same form with so many Gauss points a direction. An equation has its highest degree plus one by default,
     /// and a functional one more.
     let withQuadrature (points: int) (form: Form<'u>) : Form<'u> =

@@ -42,6 +42,10 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     [<Literal>]
     static let MostBoldSteps = 5
 
+    /// After so many, a residual that meets its bound need not meet its goal.
+    [<Literal>]
+    static let MostStepsToGoal = 6
+
     /// Up to this size, a problem that defeats the automatic choice is factored.
     [<Literal>]
     static let MostUnknownsToRescue = 200_000L
@@ -49,6 +53,13 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     /// A residual this small beside the terms that cancel in it is rounding.
     [<Literal>]
     static let Rounding = 2e-15
+
+    /// No goal lies below this share of the size that the tolerance is relative to.
+    [<Literal>]
+    static let FinestGoal = 1e-11
+
+    [<Literal>]
+    static let MostRounds = 4
 
     do Statements.Note(fun () -> equations |> List.collect _.Stated())
     let system = DiscreteSystem(equations, conditions)
@@ -67,17 +78,29 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     let symmetric, preconditioner =
         chosen |> Option.defaultWith (fun () -> DefaultSolver.choose system.Target system.Groups)
 
-    let create (recipe: PreconditionerRecipe) =
+    let create (symmetric: bool) (recipe: PreconditionerRecipe) =
         let created = LinearSolver(system.Target.System, recipe, symmetric, stopping.IsEuclidean)
         created.Level.Operator.LowRank.AddRange system.LowRank
         created
 
     let recipe = preconditioner.Build(system.Target).Inverse
-    let mutable linear = lazy (create recipe)
+    let mutable linear = lazy (create symmetric recipe)
 
     let mutable canRescue =
         chosen.IsNone
         && layout.GlobalCount <= MostUnknownsToRescue / (if domain.Dimension = 2 then 1L else 5L)
+
+    let mutable fallbacks = (defaultArg solver Solver.automatic).Fallbacks
+    let size = stopping.SizeOn domain
+
+    /// The first equation's bound over its goal.
+    let mutable slack = 1.0
+
+    /// The first equation's reference, if that came from the first residual because the size was too small.
+    let mutable borrowedSize: float option = None
+
+    /// What an earlier round of this solve had to meet, and so no later one can fail by.
+    let mutable metBefore = 0.0
 
     let best = lazy (layout.Allocate<float>())
     let mutable freeConstants: FreeConstants option = None
@@ -144,11 +167,11 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
         (weights: float[])
         (iterations: int, reached: float)
         : int * float =
-        if reached <= target then
+        if reached <= max (slack * target) metBefore then
             iterations, reached
         elif canRescue then
             canRescue <- false
-            linear <- lazy (create (DirectRecipe()))
+            linear <- lazy (create symmetric (DirectRecipe()))
             linear.Value.Prepare true
             linear.Value.Scaling.Balance weights
             let struct (more, reached) = linear.Value.Solve(residual, step, target, MostIterations)
@@ -160,9 +183,37 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
             fail
                 left
                 ($"After {iterations} iterations, {title} has not converged: "
-                 + $"its residual is {shown (reached / target)} times too large.")
+                 + $"its residual is {shown (reached / (slack * target))} times too large.")
                 ("Check that the conditions hold the solution, and try a shorter step, "
                  + "a looser tolerance or another solver.")
+
+    /// Solves to a target, with the first of the solver's preconditioners that is quick enough.
+    let rec solveInTurn
+        (residual: AlignedArray<float>)
+        (step: AlignedArray<float>)
+        (target: float)
+        (weights: float[])
+        : int * float =
+        linear.Value.Scaling.Balance weights
+
+        let most =
+            match fallbacks with
+            | (patience, _) :: _ ->
+                let digits = max 0.0 (log10 (linear.Value.Scaling.Norm residual / target))
+                int (min (float MostIterations) (float patience * (digits + 2.0)))
+            | [] -> MostIterations
+
+        let struct (taken, reached) = linear.Value.Solve(residual, step, target, most)
+
+        match fallbacks with
+        | (_, next) :: rest when not (reached <= target) ->
+            domain.Announce $"As {title} converges slowly, it goes on with the preconditioner {next}."
+            fallbacks <- rest
+            linear <- lazy (create false (next.Build(system.Target).Inverse))
+            linear.Value.Prepare true
+            let more, reached = solveInTurn residual step target weights
+            taken + more, reached
+        | _ -> taken, reached
 
     let solve (residual: AlignedArray<float>) (start: AlignedArray<float>) (step: AlignedArray<float>) : Convergence =
         let assemble () =
@@ -177,11 +228,13 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
         let bounds (first: bool) =
             let sizes = byGroup (linear.Value.Scaling.SolutionNorms start)
 
-            for g, norm in Array.indexed (norms ()) do
+            let present, typical = norms (), size |> Option.map (fun read -> read ())
+
+            for g, norm in Array.indexed present do
                 let seen = if first || references[g] = 0.0 then norm else 0.0
 
                 references[g] <-
-                    match stopping.Size |> Option.map (fun size -> size ()) with
+                    match typical with
                     | _ when stopping.IsEuclidean -> 1.0
                     | Some size when size > 0.0 && g = 0 -> List.max [ references[g]; size; 1e-3 * seen ]
                     | Some _ when g = 0 -> max references[g] seen
@@ -193,6 +246,14 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
                     references
                     sizes
 
+            match stopping.Gain with
+            | Some gain when first && own[0] > 0.0 ->
+                let floor = max (FinestGoal * defaultArg typical references[0]) (Rounding * sizes[0])
+                slack <- max 1.0 (own[0] / max (gain.Value * present[0]) floor)
+                borrowedSize <- typical |> Option.filter ((>) references[0]) |> Option.map (fun _ -> references[0])
+            | _ -> ()
+
+            own[0] <- own[0] / slack
             own |> Array.map (fun bound -> if bound > 0.0 then bound else max (Array.max own) 1e-300)
 
         let excess (bounds: float[]) =
@@ -224,8 +285,7 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
                        for _ in group -> bounds[0] / bounds[g] |]
 
             let target = bounds[0] * (if system.IsLinear then 1.0 else max 0.5 (1e-5 * excess bounds))
-            linear.Value.Scaling.Balance weights
-            let struct (taken, reached) = linear.Value.Solve(residual, step, target, MostIterations)
+            let taken, reached = solveInTurn residual step target weights
             target, weights, taken, reached
 
         // New boundary values alone would make a layer one cell thick, which may invert those cells. So the first step
@@ -276,7 +336,9 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
 
             match course with
             | Bold(_, _, 0)
-            | Careful when ratio <= 1.0 -> Convergence(iterations, steps, ratio * stopping.Tolerance)
+            | Careful when ratio <= 1.0 -> Convergence(iterations, steps, ratio * stopping.Tolerance / slack)
+            | _ when steps >= MostStepsToGoal && ratio <= slack && slack > 1.0 ->
+                Convergence(iterations, steps, ratio * stopping.Tolerance / slack)
             | _ when steps = MostNewtonSteps ->
                 fail
                     residual
@@ -295,7 +357,7 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
 
                     if system.IsLinear && system.Groups.Length = 1 then
                         system.Write(start, -1.0, step)
-                        Convergence(taken, 1, reached / bounds[0] * stopping.Tolerance)
+                        Convergence(taken, 1, reached / bounds[0] * stopping.Tolerance / slack)
                     else
                         match course with
                         | Bold(_, _, 0) -> layout.Copy(start, best.Value)
@@ -311,6 +373,8 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
             iterate iterations steps Careful
 
         let first = Bold(infinity, references, 0)
+        slack <- 1.0
+        borrowedSize <- None
 
         match (if system.IsLinear then None else spreadBoundaryValues ()) with
         | Some iterations -> iterate iterations 1 first
@@ -321,6 +385,22 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
                 system.Explain(title, residual)
 
             iterate 0 0 first
+
+    /// A first residual that is mostly a pressure's level says nothing of the solution's size. So a solve that had to
+    /// borrow its size from there is followed by another, until the size of the result itself is satisfied.
+    let rec solveInRounds (vectors: AlignedArray<float>[]) (round: int) : Convergence =
+        let result = solve vectors[0] vectors[1] vectors[2]
+
+        let fallsShort (borrowed: float) =
+            let own = size.Value()
+            own > 0.0 && result.Residual * borrowed > 2.0 * stopping.Tolerance * own
+
+        match borrowedSize with
+        | Some borrowed when round < MostRounds && result.NewtonSteps > 0 && fallsShort borrowed ->
+            metBefore <- max metBefore (stopping.Tolerance * borrowed)
+            let next = solveInRounds vectors (round + 1)
+            Convergence(result.Iterations + next.Iterations, result.NewtonSteps + next.NewtonSteps, next.Residual)
+        | _ -> result
 
     member internal _.System: DiscreteSystem = system
 
@@ -337,7 +417,8 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
 
         use _ = layout.Machine.Measure(defaultArg name title)
         let vectors = Array.init 3 (fun _ -> layout.Borrow<float>())
-        let convergence = solve vectors[0] vectors[1] vectors[2]
+        metBefore <- 0.0
+        let convergence = solveInRounds vectors 1
         layout.Return(ReadOnlySpan vectors)
         centre ()
         name |> Option.iter (fun name -> domain.Solves.Add((name, convergence.Iterations)))

@@ -128,6 +128,15 @@ type Preconditioner internal (builder: Builder, text: string) =
 
         Preconditioner({ Make = build }, $"{inner} from another form")
 
+    /// The same preconditioner, renewed before every solve, factors included. The stiff directions of a thin solid
+    /// turn with it, so that even the factors of the step before are of little use.
+    static member afresh(inner: Preconditioner) : Preconditioner =
+        Preconditioner({ Make = fun target -> FreshRecipe(inner.Build(target).Inverse) }, $"afresh ({inner})")
+
+    /// The same preconditioner, with these words for it in the log.
+    static member named (text: string) (inner: Preconditioner) : Preconditioner =
+        Preconditioner({ Make = fun target -> inner.Build(target).Inverse }, text)
+
     /// Solves region after region. Each holds still the nodes that it shares with earlier ones, so put the stiffest
     /// first. A region in which the unknowns are given may be left out.
     static member inTurn(regions: (string * Preconditioner) list) : Preconditioner =
@@ -218,8 +227,12 @@ type Preconditioner internal (builder: Builder, text: string) =
 
 /// A Krylov method with its preconditioner.
 [<Sealed>]
-type Solver internal (choice: (bool * Preconditioner) option) =
+type Solver internal (choice: (bool * Preconditioner) option, fallbacks: (int * Preconditioner) list) =
+    internal new(choice: (bool * Preconditioner) option) = Solver(choice, [])
     member internal _.Choice: (bool * Preconditioner) option = choice
+
+    /// Each with the iterations a digit that the preconditioner before it may take.
+    member internal _.Fallbacks: (int * Preconditioner) list = fallbacks
 
     /// Chosen from the form: CG with multigrid if it is symmetric, a block preconditioner for a saddle point, and
     /// GMRES with multigrid otherwise. A small problem that defeats that choice is factored.
@@ -231,31 +244,13 @@ type Solver internal (choice: (bool * Preconditioner) option) =
     /// Flexible GMRES.
     static member fgmres(preconditioner: Preconditioner) : Solver = Solver(Some(false, preconditioner))
 
+    /// The same solver until it needs more than `patience` iterations a digit. From then on it is FGMRES with
+    /// another preconditioner, and the log says so.
+    static member fallingBackOn (patience: int) (next: Preconditioner) (solver: Solver) : Solver =
+        Solver(solver.Choice, solver.Fallbacks @ [ Smoother.Count("patience", patience), next ])
+
     override _.ToString() : string =
         match choice with
         | Some(true, preconditioner) -> $"cg ({preconditioner})"
         | Some(false, preconditioner) -> $"fgmres ({preconditioner})"
         | None -> "automatic"
-
-/// When a solve ends. Unless it is Euclidean, the residual is scaled by the diagonal, which makes its square a value
-/// of the form and lets one tolerance mean the same on any mesh and at any scale.
-[<Sealed>]
-type Stopping internal (tolerance: float, size: (unit -> float) option, euclidean: bool) =
-    do
-        if not (tolerance > 0.0 && (euclidean || tolerance < 1.0)) then
-            refuse $"A tolerance must lie between 0 and 1, and is {shown tolerance}."
-
-    member internal _.Tolerance: float = tolerance
-    member internal _.Size: (unit -> float) option = size
-    member internal _.IsEuclidean: bool = euclidean
-
-    /// Relative to the first residual or to the starting values, whichever is larger.
-    static member scaled(tolerance: float) : Stopping = Stopping(tolerance, None, false)
-
-    /// Relative to the square root of a typical value of the form, such as a power; while that is zero, to the
-    /// first residual.
-    static member relativeTo (size: Scalar<'u>) (tolerance: float) : Stopping =
-        Stopping(tolerance, Some(fun () -> sqrt (abs (float size.Value))), false)
-
-    /// An absolute bound on the plain residual, in SI units.
-    static member euclidean(tolerance: float) : Stopping = Stopping(tolerance, None, true)

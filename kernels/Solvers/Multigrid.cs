@@ -5,6 +5,9 @@ namespace FsiDsl.Kernels;
 /// <summary>How to build a preconditioner, in either precision, for whatever system it is put to.</summary>
 internal abstract record PreconditionerRecipe
 {
+    /// <summary>Whether it is to be renewed before every solve.</summary>
+    public virtual bool IsPerishable => false;
+
     public abstract IPreconditioner<T> Build<T>(LinearSystem system)
         where T : unmanaged, IFloatingPointIeee754<T>;
 }
