@@ -145,6 +145,9 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
 
             order <- value
 
+    /// Makes the next step like a first one, of order 1, so that no formula reaches back across a jolt.
+    member _.Restart() : unit = lastStep.Value <- 0.0<s>
+
     /// Puts a field into checkpoints, and restores it if a step fails. It must be called before the first step.
     member _.Keep(name: string, field: Quantity) : unit =
         let own = Field.on mesh field
