@@ -26,5 +26,9 @@ let command: Command =
             | [] -> Errors.refuse "Name a mesh, as in `fsidsl mesh PATH`."
             | files ->
                 let mesh = MeshReader.Read(Array.ofList files)
+
+                if mesh.Note <> "" then
+                    Console.Error.WriteLine mesh.Note
+
                 let text = if given parsed json then MeshDescription.Json mesh else MeshDescription.Text mesh
                 Console.Out.WriteLine(text.TrimEnd()))

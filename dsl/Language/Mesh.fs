@@ -54,7 +54,12 @@ type Mesh internal (recipe: MeshRecipe) as this =
     let domain =
         lazy
             (let machine = recipe.Machine |> Option.defaultWith (fun () -> Host.Machine)
-             Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this))
+             let made = Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this)
+
+             if source.Value.Note <> "" then
+                 made.Announce source.Value.Note
+
+             made)
 
     static let generated (make: unit -> MeshSource) =
         Mesh

@@ -26,4 +26,7 @@ internal sealed record MeshSource(
     string Name, int Dimension, double[] Points, Element[][] Elements, Group[] Groups, MeshArray[] Arrays)
 {
     public Element[] Cells => Elements[Dimension];
+
+    /// <summary>What the user should be told about how the files were read, as a sentence, or nothing.</summary>
+    public string Note { get; init; } = "";
 }

@@ -32,7 +32,8 @@ internal sealed class FaceTable
                 if (other == Paired || Turn(cells[c], f, key.Least) == Turn(cells[other / 8], other % 8, key.Least))
                 {
                     throw draft.Error($"the mesh is tangled: the cell at {draft.Place(cells[c])} overlaps its "
-                        + "neighbour. Look for a region meshed twice or a moved node, and mesh that place again.");
+                        + "neighbour. Look for a region meshed twice or a moved node, and mesh that place again."
+                        + (draft.Pyramids > 0 ? " Near pyramids, try Gmsh's Mesh.OptimizePyramids = 1." : ""));
                 }
 
                 (int first, int second) = (Part(c), Part(other / 8));
@@ -48,6 +49,14 @@ internal sealed class FaceTable
     public (int Cell, int Face)[] Boundary { get; }
 
     public bool Contains(Element facet) => faces.ContainsKey(VertexSet.Of(facet));
+
+    /// <summary>If two triangles cover a quadrilateral, the corner, 0 or 1, where their diagonal starts.</summary>
+    /// <param name="corners">The quadrilateral's vertices, going round it.</param>
+    public int? DiagonalAcross(int[] corners)
+    {
+        bool Has(params int[] triangle) => faces.ContainsKey(VertexSet.Of(corners, triangle));
+        return Has(0, 1, 2) && Has(0, 2, 3) ? 0 : Has(0, 1, 3) && Has(1, 2, 3) ? 1 : null;
+    }
 
     /// <summary>The first of the cells that can be reached from this one across faces.</summary>
     public int Part(int cell)

@@ -28,6 +28,7 @@ internal static class Finishing
         SecondOrder.Complete(draft, welded: false);
         Orient(draft);
         FaceTable faces = new(draft);
+        int split = Conform(draft, ref faces).Split;
         int[] parts = [.. Enumerable.Range(0, draft.Cells.Count).Select(faces.Part)];
         Contact.RefuseOverlap(draft, faces, parts);
         if (Welding.Weld(draft, faces))
@@ -35,13 +36,39 @@ internal static class Finishing
             SecondOrder.Complete(draft, welded: true);
             Orient(draft);
             faces = new(draft);
+            if (Conform(draft, ref faces) is ( > 0 and int more, int[] parents))
+            {
+                (split, parts) = (split + more, Array.ConvertAll(parents, parent => parts[parent]));
+            }
         }
 
         Contact.RefuseMismatch(draft, faces, parts);
         AttachBoundary(draft, faces);
         DropUnusedPoints(draft);
-        return Freeze(draft);
+        return Freeze(draft) with { Note = SplittingNote(draft, split) };
     }
+
+    // Returns how many cells have been split and, if any, the earlier index of each cell.
+    private static (int Split, int[] Parents) Conform(MeshDraft draft, ref FaceTable faces)
+    {
+        (int split, int[] parents) = CellSplitting.Conform(draft, faces);
+        if (split > 0)
+        {
+            SecondOrder.Complete(draft, welded: true);
+            Orient(draft);
+            faces = new(draft);
+        }
+
+        return (split, parents);
+    }
+
+    private static string SplittingNote(MeshDraft draft, int split) => (draft.Pyramids, split) switch
+    {
+        (0, 0) => "",
+        (_, 0) => $"{draft.Name}: its pyramids are split into tetrahedra.",
+        _ => $"{draft.Name}: {(draft.Pyramids > 0 ? "its pyramids are split into tetrahedra, and " : "")}{split} of "
+            + "its hexahedra and prisms are split so that their faces match those of the tetrahedra.",
+    };
 
     private static void Keep(MeshDraft draft, int dimension, bool[] kept)
     {
@@ -169,6 +196,12 @@ internal static class Finishing
     private static void AttachBoundary(MeshDraft draft, FaceTable faces)
     {
         int dimension = draft.Dimension;
+        CellSplitting.SplitFacets(draft, faces);
+        if (draft.HasHiddenCells)
+        {
+            Keep(draft, dimension - 1, [.. draft.Elements[dimension - 1].Select(faces.Contains)]);
+        }
+
         foreach (DraftGroup group in draft.Groups.Where(group => group.Dimension == dimension - 1))
         {
             foreach (Element facet in group.Members.Select(member => draft.Elements[dimension - 1][member]))

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace FsiDsl.Kernels.Reading;
 
 /// <summary>Reads Gmsh's formats 2.2 and 4.1, in text or binary.</summary>
@@ -12,7 +14,7 @@ internal sealed class GmshReader
     private readonly Dictionary<(int Dimension, int Number), string> names = [];
     private readonly Dictionary<(int Dimension, int Number), List<int>> groups = [];
     private readonly Dictionary<(int Dimension, int Tag), int[]> entities = [];
-    private Dictionary<long, int>? cells;
+    private ILookup<long, int>? cells;
     private bool inBlocks;
     private long stored;
 
@@ -196,7 +198,7 @@ internal sealed class GmshReader
         for (int left = ReadBlockCount("elements"); left > 0; left--)
         {
             int[] numbers = entities.GetValueOrDefault((scanner.Integer(), scanner.Integer()), []);
-            NodeOrder order = GmshElements.Of(scanner.Integer(), scanner);
+            IElementType order = GmshElements.Of(scanner.Integer(), scanner);
             int count = scanner.Count(scanner.Size(), "elements", order.Count + 1);
             Reserve((long)count * numbers.Length);
             for (int i = 0; i < count; i++)
@@ -214,7 +216,7 @@ internal sealed class GmshReader
         {
             // A binary file has one header for a run of elements; a text file has one after each element's tag.
             long tag = scanner.InBinary ? 0 : scanner.Size();
-            NodeOrder order = GmshElements.Of(scanner.Integer(), scanner);
+            IElementType order = GmshElements.Of(scanner.Integer(), scanner);
             int run = scanner.InBinary ? scanner.Count(scanner.Integer(), "elements") : 1;
             int labels = scanner.Count(scanner.Integer(), "tags");
             for (int i = 0; i < run; i++, left--)
@@ -233,7 +235,7 @@ internal sealed class GmshReader
 
     private long Tag() => scanner.InBinary && !inBlocks ? scanner.Integer() : scanner.Size();
 
-    private void ReadElement(long tag, NodeOrder order, ReadOnlySpan<int> numbers)
+    private void ReadElement(long tag, IElementType order, ReadOnlySpan<int> numbers)
     {
         Span<int> listed = stackalloc int[order.Count];
         foreach (ref int node in listed)
@@ -245,12 +247,21 @@ internal sealed class GmshReader
             }
         }
 
-        int index = draft.Add(order.Arrange(listed));
-        elementTags[order.Dimension].Add(tag);
+        int first = draft.Elements[order.Dimension].Count;
+        int added = order.AddTo(draft, listed);
+        for (int i = 0; i < added; i++)
+        {
+            elementTags[order.Dimension].Add(tag);
+            AddToGroups(order.Dimension, first + i, numbers);
+        }
+    }
+
+    private void AddToGroups(int dimension, int index, ReadOnlySpan<int> numbers)
+    {
         foreach (int number in numbers)
         {
             // A minus sign only says that the group has the entity reversed.
-            (int, int) key = (order.Dimension, number < 0 ? -number : number);
+            (int, int) key = (dimension, number < 0 ? -number : number);
             if (!groups.TryGetValue(key, out List<int>? members))
             {
                 groups[key] = members = groups.Count < MostGroups
@@ -291,20 +302,21 @@ internal sealed class GmshReader
         }
 
         array.PadTo(size);
-        Dictionary<long, int> indices = onCells
-            ? cells ??= elementTags[support].Index().DistinctBy(e => e.Item).ToDictionary(e => e.Item, e => e.Index)
-            : nodes;
+        cells ??= onCells ? elementTags[support].Index().ToLookup(e => e.Item, e => e.Index) : null;
+        double[] values = new double[components];
         scanner.BeginData();
         for (int left = scanner.Count(count, "values", components + 1); left > 0; left--)
         {
-            bool known = indices.TryGetValue(scanner.InBinary ? scanner.Integer() : scanner.Size(), out int index);
+            long tag = scanner.InBinary ? scanner.Integer() : scanner.Size();
             for (int c = 0; c < components; c++)
             {
-                double value = scanner.Real();
-                if (known)
-                {
-                    array.Values[(index * components) + c] = value;
-                }
+                values[c] = scanner.Real();
+            }
+
+            // A pyramid is two cells with one tag.
+            foreach (int index in onCells ? cells![tag].Take(2) : nodes.TryGetValue(tag, out int node) ? [node] : [])
+            {
+                values.CopyTo(CollectionsMarshal.AsSpan(array.Values)[(index * components)..]);
             }
         }
     }

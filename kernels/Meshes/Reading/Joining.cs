@@ -64,6 +64,8 @@ internal static class Joining
             joined.Values.AddRange(array.Values);
         }
 
+        whole.HasHiddenCells |= part.HasHiddenCells;
+        whole.Pyramids += part.Pyramids;
         int offset = whole.Points.Count;
         whole.Points.AddRange(part.Points);
         foreach (Element element in part.Elements.SelectMany(elements => elements))

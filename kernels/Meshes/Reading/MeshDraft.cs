@@ -18,6 +18,12 @@ internal sealed class MeshDraft(string name)
 
     public List<DraftArray> Arrays { get; } = [];
 
+    /// <summary>Whether a file has marked cells to be left out. Their faces may still be listed.</summary>
+    public bool HasHiddenCells { get; set; }
+
+    /// <summary>How many pyramids have been read, each as two tetrahedra.</summary>
+    public int Pyramids { get; set; }
+
     public int Dimension => Array.FindLastIndex(Elements, elements => elements.Count > 0);
 
     public List<Element> Cells => Elements[Dimension];
@@ -61,7 +67,48 @@ internal sealed class MeshDraft(string name)
         }
     }
 
-    /// <summary>The same for points. No element may use one that is dropped.</summary>
+    /// <summary>Puts pieces in the place of each element, which inherit its groups and values.</summary>
+    /// <returns>For each piece, the earlier index of its element.</returns>
+    public int[] SplitElements(int dimension, Element[][] pieces)
+    {
+        int[] parents = [.. pieces.SelectMany((own, parent) => own.Select(_ => parent))];
+        ILookup<int, int> children = parents.Index().ToLookup(piece => piece.Item, piece => piece.Index);
+        Elements[dimension] = [.. pieces.SelectMany(own => own)];
+        foreach (DraftGroup group in Groups.Where(group => group.Dimension == dimension))
+        {
+            int[] members = [.. group.Members.SelectMany(member => children[member])];
+            group.Members.Clear();
+            group.Members.AddRange(members);
+        }
+
+        foreach (DraftArray array in Arrays.Where(array => array.Support == dimension))
+        {
+            array.PadTo(pieces.Length);
+            double[][] old = [.. array.Values.Chunk(array.Components)];
+            array.Values.Clear();
+            array.Values.AddRange(parents.SelectMany(parent => old[parent]));
+        }
+
+        return parents;
+    }
+
+    /// <summary>Adds a weighted sum of points, with the same sum of their values, and returns its index.</summary>
+    public int AddPoint(IReadOnlyList<(int Node, double Weight)> terms)
+    {
+        foreach (DraftArray array in Arrays.Where(array => array.Support == DraftArray.OnPoints))
+        {
+            array.PadTo(Points.Count);
+            for (int c = 0; c < array.Components; c++)
+            {
+                array.Values.Add(terms.Sum(term => term.Weight * array.Values[(term.Node * array.Components) + c]));
+            }
+        }
+
+        Points.Add(terms.Aggregate(default(Position), (sum, term) => sum + (term.Weight * Points[term.Node])));
+        return Points.Count - 1;
+    }
+
+    /// <summary>Gives each point a new index, or -1 to drop it. No element may use one that is dropped.</summary>
     public void RenumberPoints(int[] target)
     {
         Compact(Points, target, DraftArray.OnPoints);

@@ -19,8 +19,19 @@ internal static class MeshReader
         }
 
         string[] labels = Labels(paths);
-        MeshDraft[] drafts =
-            [.. paths.Select((path, i) => Directory.Exists(path) ? MeshFolder.Read(path, labels[i]) : ReadFile(path))];
+        MeshDraft[] drafts = new MeshDraft[paths.Count];
+        bool IsPolygonal(string path) => path.EndsWith(".vtp", StringComparison.OrdinalIgnoreCase);
+        int dimension = 0;
+
+        // Polygonal files come last, since beside a volume they hold its faces.
+        foreach ((int i, string path) in paths.Index().OrderBy(entry => IsPolygonal(entry.Item)))
+        {
+            drafts[i] = Directory.Exists(path)
+                ? MeshFolder.Read(path, labels[i])
+                : ReadFile(path, IsPolygonal(path) && dimension == 3 ? 2 : 0);
+            dimension = Math.Max(dimension, drafts[i].Dimension);
+        }
+
         return Finishing.Finish(drafts is [MeshDraft only]
             ? only
             : Joining.Join(string.Join(" + ", drafts.Select(draft => draft.Name)), [.. labels.Zip(drafts)]));
@@ -40,7 +51,7 @@ internal static class MeshReader
         ];
     }
 
-    private static MeshDraft ReadFile(string path)
+    private static MeshDraft ReadFile(string path, int faceDimension)
     {
         ReadOnlyMemory<byte> bytes = InputFile.Read(path, "mesh");
         string name = Path.GetFileName(path);
@@ -52,7 +63,7 @@ internal static class MeshReader
 
         if (head.IndexOf("<VTKFile"u8) >= 0)
         {
-            return VtkReader.Read(name, bytes);
+            return VtkReader.Read(name, bytes, faceDimension);
         }
 
         throw new InputException($"{name}: " + head switch

@@ -1,7 +1,19 @@
 namespace FsiDsl.Kernels.Reading;
 
+/// <summary>How a file format lists the nodes of one type of element.</summary>
+internal interface IElementType
+{
+    int Dimension { get; }
+
+    /// <summary>The number of nodes that are listed.</summary>
+    int Count { get; }
+
+    /// <summary>Adds the one or more elements that the listed nodes stand for, and returns how many.</summary>
+    int AddTo(MeshDraft draft, ReadOnlySpan<int> listed);
+}
+
 /// <summary>Translates the order in which a file format lists an element's nodes.</summary>
-internal sealed class NodeOrder
+internal sealed class NodeOrder : IElementType
 {
     private readonly int[] slots;
     private readonly int size;
@@ -28,6 +40,12 @@ internal sealed class NodeOrder
     public int Dimension { get; }
 
     public int Count => slots.Length;
+
+    public int AddTo(MeshDraft draft, ReadOnlySpan<int> listed)
+    {
+        draft.Add(Arrange(listed));
+        return 1;
+    }
 
     public Element Arrange(ReadOnlySpan<int> listed)
     {

@@ -9,6 +9,9 @@ internal readonly record struct Position(double X, double Y, double Z)
 
     public double Largest => Math.Max(Math.Abs(X), Math.Max(Math.Abs(Y), Math.Abs(Z)));
 
+    /// <summary>A height in a direction along which no two nodes of a regular grid are level.</summary>
+    public double Height => X + (0.7390851 * Y) + (0.4142136 * Z);
+
     public double this[int axis] => axis == 0 ? X : axis == 1 ? Y : Z;
 
     public static Position operator +(Position a, Position b) => new(a.X + b.X, a.Y + b.Y, a.Z + b.Z);

@@ -24,7 +24,6 @@ internal static class SecondOrder
             return;
         }
 
-        draft.Arrays.FindAll(array => array.Support == DraftArray.OnPoints).ForEach(a => a.PadTo(draft.Points.Count));
         Element[] all = [.. draft.Elements.Reverse().SelectMany(elements => elements)];
         Dictionary<VertexSet, int> middles = [];
         foreach (int corners in (int[])[2, 4, 8])
@@ -86,16 +85,6 @@ internal static class SecondOrder
             }
         }
 
-        draft.Points.Add(
-            terms.Aggregate(default(Position), (sum, term) => sum + (term.Weight * draft.Points[term.Node])));
-        foreach (DraftArray array in draft.Arrays.Where(array => array.Support == DraftArray.OnPoints))
-        {
-            for (int c = 0; c < array.Components; c++)
-            {
-                array.Values.Add(terms.Sum(term => term.Weight * array.Values[(term.Node * array.Components) + c]));
-            }
-        }
-
-        return draft.Points.Count - 1;
+        return draft.AddPoint(terms);
     }
 }

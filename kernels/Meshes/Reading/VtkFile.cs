@@ -11,6 +11,7 @@ namespace FsiDsl.Kernels.Reading;
 internal sealed class VtkFile
 {
     private const int LongestXml = 1_000_000_000;
+    private const int DeepestXml = 64;
 
     private static readonly Dictionary<string, (int Width, Func<byte[], double[]> Convert)> Types = new()
     {
@@ -46,6 +47,7 @@ internal sealed class VtkFile
         try
         {
             string text = InputFile.Decode(bytes.Span[..length]) + (underscore < 0 ? "" : "</AppendedData></VTKFile>");
+            RefuseDeepNesting(text.TrimStart());
             using XmlReader reader = XmlReader.Create(new StringReader(text.TrimStart()));
             Root = XElement.Load(reader);
         }
@@ -54,6 +56,7 @@ internal sealed class VtkFile
             throw Damaged($"the XML breaks off at line {error.LineNumber}");
         }
 
+        IsOld = string.CompareOrdinal(Text(Root, "version"), "2.1") < 0;
         packing = new(
             Text(Root, "byte_order") == "BigEndian",
             Text(Root, "header_type") == "UInt64" ? 8 : 4,
@@ -69,6 +72,9 @@ internal sealed class VtkFile
     public string Name { get; }
 
     public XElement Root { get; }
+
+    /// <summary>Whether the format's version is before 2.1.</summary>
+    public bool IsOld { get; }
 
     public static string Text(XElement element, string attribute) => element.Attribute(attribute)?.Value ?? "";
 
@@ -151,6 +157,20 @@ internal sealed class VtkFile
             ? [.. values]
             : throw new InvalidDataException(
                 $"it has {values.Count} numbers, but the counts in the file call for {count}");
+    }
+
+    // Building the tree takes a time that grows with the square of its depth, so the depth is checked without it.
+    private void RefuseDeepNesting(string text)
+    {
+        using XmlReader reader = XmlReader.Create(new StringReader(text));
+        while (reader.Read())
+        {
+            if (reader.NodeType == XmlNodeType.Element && reader.Depth >= DeepestXml)
+            {
+                throw new InputException($"{Name}, line {((IXmlLineInfo)reader).LineNumber}: the XML is nested more "
+                    + $"than {DeepestXml} elements deep, which is the limit. A mesh needs about 6: export it again.");
+            }
+        }
     }
 
     private VtkBytes Locate(XElement array, byte[] inline)

@@ -7,6 +7,9 @@ internal sealed class VtkReader
 {
     private const int MostValues = 1000;
 
+    // The bits of vtkGhostType for a cell that another piece owns, that finer cells replace, or that is hidden.
+    private const int LeftOut = 1 | 8 | 32;
+
     // The arrays in which Gmsh, VMTK and SimVascular keep their labels, the most telling first.
     private static readonly string[] KnownLabels = ["gmsh:physical", "CellEntityIds", "ModelFaceID", "ModelRegionID"];
 
@@ -14,11 +17,16 @@ internal sealed class VtkReader
         [("Verts", VtkCells.PolyVertex), ("Lines", VtkCells.PolyLine), ("Polys", VtkCells.Polygon), ("Strips", 6)];
 
     private readonly VtkFile file;
+    private readonly int faceDimension;
     private readonly HashSet<string> integers = [];
 
-    private VtkReader(VtkFile file) => this.file = file;
+    private VtkReader(VtkFile file, int faceDimension) => (this.file, this.faceDimension) = (file, faceDimension);
 
-    public static MeshDraft Read(string name, ReadOnlyMemory<byte> bytes) => new VtkReader(new(name, bytes)).Read();
+    /// <param name="name">What messages call the file.</param>
+    /// <param name="bytes">Its contents.</param>
+    /// <param name="faceDimension">If the file holds the faces of another mesh, their dimension.</param>
+    public static MeshDraft Read(string name, ReadOnlyMemory<byte> bytes, int faceDimension = 0) =>
+        new VtkReader(new(name, bytes), faceDimension).Read();
 
     private MeshDraft Read()
     {
@@ -33,6 +41,11 @@ internal sealed class VtkReader
         foreach (XElement piece in file.Root.Elements(kind).Elements("Piece"))
         {
             Joining.Append(draft, ReadPiece(piece, kind == "PolyData"));
+        }
+
+        if (draft.HasHiddenCells && draft.Dimension < 0 && faceDimension == 0)
+        {
+            throw draft.Error("every cell is marked as a ghost or as hidden. Export the cells that are to be used.");
         }
 
         for (int dimension = 0; dimension <= draft.Dimension; dimension++)
@@ -59,12 +72,31 @@ internal sealed class VtkReader
             draft.Points.Add(new(points[i], points[i + 1], points[i + 2]));
         }
 
-        List<int> dimensions = [];
-        foreach ((string section, int type) in polygonal ? PolygonalSections : [("Cells", 0)])
+        (string Name, int Type)[] sections = polygonal ? PolygonalSections : [("Cells", 0)];
+        double[][] ends = Array.ConvertAll(sections, section => ReadOffsets(piece, section.Name));
+        var cellArrays = ReadArrays(piece, "CellData", ends.Sum(offsets => offsets.Length)).ToList();
+        double[]? ghosts = cellArrays.Find(array => array.Name == "vtkGhostType").Values;
+        double[]? levels = cellArrays.Find(array => array.Name == "vtkGhostLevels").Values;
+
+        // For each element of each dimension, the cell of the file that it comes from.
+        List<int>[] sources = [[], [], [], []];
+        int cell = 0;
+        foreach (((string section, int type), double[] offsets) in sections.Zip(ends))
         {
-            int count = file.Count(piece, "NumberOf" + section);
-            double[] types = polygonal ? [] : Numbers(piece, section, "types", count);
-            ReadCells(draft, piece, section, count, cell => polygonal ? type : (int)types[cell], dimensions);
+            double[] types = polygonal ? [] : Numbers(piece, section, "types", offsets.Length);
+            double[] connectivity = Numbers(piece, section, "connectivity", (long)offsets.LastOrDefault());
+            for (int c = 0, start = 0; c < offsets.Length; start = (int)offsets[c++], cell++)
+            {
+                if (((int)(ghosts?[cell] ?? 0) & LeftOut) != 0 || levels?[cell] > 0)
+                {
+                    draft.HasHiddenCells = true;
+                    continue;
+                }
+
+                (int dimension, int added) = ReadCell(
+                    draft, cell, polygonal ? type : (int)types[c], connectivity.AsSpan(start..(int)offsets[c]));
+                sources[dimension].AddRange(Enumerable.Repeat(cell, added));
+            }
         }
 
         foreach ((string name, int components, double[] values) in ReadArrays(piece, "PointData", draft.Points.Count))
@@ -73,49 +105,41 @@ internal sealed class VtkReader
             draft.Arrays[^1].Values.AddRange(values);
         }
 
-        foreach ((string name, int components, double[] values) in ReadArrays(piece, "CellData", dimensions.Count))
+        foreach ((string name, int components, double[] values) in cellArrays)
         {
-            DraftArray[] arrays = [.. Enumerable.Range(0, 4).Select(d => new DraftArray(name, d, components))];
-            for (int cell = 0; cell < dimensions.Count; cell++)
+            foreach ((int dimension, List<int> cells) in sources.Index().Where(entry => entry.Item.Count > 0))
             {
-                arrays[dimensions[cell]].Values.AddRange(values.AsSpan(cell * components, components));
+                draft.Arrays.Add(new(name, dimension, components));
+                cells.ForEach(c => draft.Arrays[^1].Values.AddRange(values.AsSpan(c * components, components)));
             }
-
-            draft.Arrays.AddRange(arrays.Where(array => array.Values.Count > 0));
         }
 
         return draft;
     }
 
-    private void ReadCells(
-        MeshDraft draft, XElement piece, string section, int count, Func<int, int> types, List<int> dimensions)
+    private double[] ReadOffsets(XElement piece, string section)
     {
-        double[] ends = Numbers(piece, section, "offsets", count);
-        if (!ends.Prepend(0).Zip(ends).All(range => range.First < range.Second && double.IsInteger(range.Second)))
+        double[] ends = Numbers(piece, section, "offsets", file.Count(piece, "NumberOf" + section));
+        return ends.Prepend(0).Zip(ends).All(range => range.First < range.Second && double.IsInteger(range.Second))
+            ? ends
+            : throw file.Damaged($"the offsets in <{section}> do not rise");
+    }
+
+    private (int Dimension, int Added) ReadCell(MeshDraft draft, int cell, int type, ReadOnlySpan<double> nodes)
+    {
+        IElementType order = VtkCells.Of(VtkCells.OfFace(type, nodes.Length, faceDimension), nodes.Length, file.IsOld)
+            ?? throw draft.Error($"cell {cell} {VtkCells.Refusal(type, nodes.Length)}");
+        Span<int> listed = stackalloc int[order.Count];
+        for (int a = 0; a < listed.Length; a++)
         {
-            throw file.Damaged($"the offsets in <{section}> do not rise");
+            // Pixels and voxels list their corners row by row, not round the face.
+            double node = nodes[type is VtkCells.Pixel or VtkCells.Voxel ? a ^ ((a >> 1) & 1) : a];
+            listed[a] = node >= 0 && node < draft.Points.Count && double.IsInteger(node)
+                ? (int)node
+                : throw file.Damaged($"cell {cell} uses a point that is not defined");
         }
 
-        double[] connectivity = Numbers(piece, section, "connectivity", (long)ends.LastOrDefault());
-        bool old = string.CompareOrdinal(VtkFile.Text(file.Root, "version"), "2.1") < 0;
-        Span<int> listed = stackalloc int[27];
-        for (int cell = 0, start = 0; cell < count; start = (int)ends[cell++])
-        {
-            (int type, int size) = (types(cell), (int)ends[cell] - start);
-            NodeOrder order = VtkCells.Of(type, size, old)
-                ?? throw draft.Error($"cell {dimensions.Count} {VtkCells.Refusal(type, size)}");
-            for (int a = 0; a < size; a++)
-            {
-                // Pixels and voxels list their corners row by row, not round the face.
-                double node = connectivity[start + (type is VtkCells.Pixel or VtkCells.Voxel ? a ^ ((a >> 1) & 1) : a)];
-                listed[a] = node >= 0 && node < draft.Points.Count && double.IsInteger(node)
-                    ? (int)node
-                    : throw file.Damaged($"cell {dimensions.Count} uses a point that is not defined");
-            }
-
-            draft.Add(order.Arrange(listed));
-            dimensions.Add(order.Dimension);
-        }
+        return (order.Dimension, order.AddTo(draft, listed));
     }
 
     private IEnumerable<(string Name, int Components, double[] Values)> ReadArrays(
