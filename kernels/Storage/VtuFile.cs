@@ -10,7 +10,7 @@ internal static class VtuFile
     // The frames of a run share their cells, which are then compressed only once.
     private static readonly ConditionalWeakTable<Element[], Geometry> Geometries = [];
 
-    // VTK's type number and, in its order, the (i, j, k) of each node. VTK turns a prism the other way round.
+    // VTK's type number and, in its order, the (i, j, k) of each node.
     private static readonly Dictionary<Shape, (byte Type, int[] Order)> Cells = new()
     {
         [Shape.Line] = (21, Order(Shape.Line, "000 200 100")),
@@ -22,7 +22,7 @@ internal static class VtuFile
             "000 200 220 020 002 202 222 022 100 210 120 010 102 212 122 012 001 201 221 021 " +
             "011 211 101 121 110 112 111")),
         [Shape.Prism] = (32, Order(
-            Shape.Prism, "000 020 200 002 022 202 010 110 100 012 112 102 001 021 201 011 111 101")),
+            Shape.Prism, "000 200 020 002 202 022 100 110 010 102 112 012 001 201 021 101 111 011")),
     };
 
     /// <summary>Writes STEM.vtu or, from many ranks, STEM.pvtu and its pieces. Returns that name. Collective.</summary>
