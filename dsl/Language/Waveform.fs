@@ -4,43 +4,67 @@ open System
 open System.Runtime.CompilerServices
 open FsiDsl.Kernels
 
-/// A periodic function of time through measured samples, with a continuous slope. It overshoots no sample.
+/// A waveform as a function of time in an expression. It keeps its samples, by which a stored run knows it.
+[<Sealed>]
+type internal WaveformSymbol(name: string, rule: float -> float, times: float[], values: float[]) =
+    inherit NumberSymbol(name, nan, Some rule)
+    member _.Times: float[] = times
+    member _.Values: float[] = values
+
+/// A function of time through measured samples, with a continuous slope. It overshoots no sample. It either repeats,
+/// or holds its first value before the samples and its last value after them.
 [<Sealed>]
 type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: float[], period: float) =
-    let count = times.Length
-    let timeAt index = times[(index + count) % count] + period * floor (float index / float count)
+    let count, repeats = times.Length, Double.IsFinite period
+    let timeAt index = times[(index + count) % count] + (if repeats then period * floor (float index / float count) else 0.0)
     let valueAt index = values[(index + count) % count]
     let chord index = (valueAt (index + 1) - valueAt index) / (timeAt (index + 1) - timeAt index)
 
     // The slope of the parabola through three samples, limited as Hyman does.
+    let innerSlope index =
+        let before, after = chord (index - 1), chord index
+        let share = (timeAt index - timeAt (index - 1)) / (timeAt (index + 1) - timeAt (index - 1))
+        let slope, limit = (1.0 - share) * before + share * after, 3.0 * min (abs before) (abs after)
+        if before * after <= 0.0 then 0.0 else Math.Clamp(slope, -limit, limit)
+
     let slopes =
-        Array.init (count + 1) (fun index ->
-            let before, after = chord (index - 1), chord index
-            let share = (timeAt index - timeAt (index - 1)) / (timeAt (index + 1) - timeAt (index - 1))
-            let slope, limit = (1.0 - share) * before + share * after, 3.0 * min (abs before) (abs after)
-            if before * after <= 0.0 then 0.0 else Math.Clamp(slope, -limit, limit))
+        if repeats then
+            Array.init (count + 1) innerSlope
+        else
+            [| chord 0; yield! Seq.map innerSlope (seq { 1 .. count - 2 }); chord (count - 2) |]
 
     let at (time: float) =
-        let time = time - period * floor ((time - times[0]) / period)
+        let time =
+            if repeats then
+                time - period * floor ((time - times[0]) / period)
+            else
+                Math.Clamp(time, times[0], times[count - 1])
+
         let found = Array.BinarySearch(times, time)
-        let index = max 0 (if found >= 0 then found else ~~~found - 1)
+        let index = Math.Clamp((if found >= 0 then found else ~~~found - 1), 0, slopes.Length - 2)
         let width = timeAt (index + 1) - timeAt index
         let x = (time - timeAt index) / width
         let bend = (1.0 - x) * (slopes[index] - chord index) - x * (slopes[index + 1] - chord index)
         valueAt index + width * x * (chord index + (1.0 - x) * bend)
 
-    /// Tells this waveform from an edited one, so that a run is not resumed with other samples.
-    let label = $"{name} (mean sample {shown (Array.average values)}, period {shown period} s)"
+    /// Stored runs hold this text, so it must stay as it is for a waveform that repeats.
+    let label =
+        let timing = if repeats then $"period {shown period} s" else "not repeated"
+        $"{name} (mean sample {shown (Array.average values)}, {timing})"
 
+    /// Infinite if it does not repeat.
     member _.Period: float<s> = period * 1.0<s>
 
     member _.At(time: float<s>) : float<'u> = LanguagePrimitives.FloatWithMeasure(at (float time))
 
     /// The value at `now`.
-    member val Now: Scalar<'u> = ofTime label (fun time -> LanguagePrimitives.FloatWithMeasure<'u>(at (float time)))
+    member val Now: Scalar<'u> = ofSymbol (WaveformSymbol(label, at, times, values))
 
     /// The coefficients of cos(2π k t / period) and of the sine. For k = 0, the mean and zero.
     member this.Harmonic(k: int) : float<'u> * float<'u> =
+        if not repeats then
+            refuse $"The waveform {name} does not repeat, so it has no harmonics. Give one period, or use parabolicFlow."
+
         let samples = 4096
 
         let along (wave: float -> float) =
@@ -66,6 +90,7 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
         let closes = abs (values[last] - values[0]) <= 0.02 * range
 
         match Option.map float period with
+        | Some period when Double.IsNaN period -> refuse $"The period of {name} is not a number."
         | Some period when period > span * (1.0 + 1e-9) -> Waveform<'u>(name, times, values, period)
         | Some period when period < span * (1.0 - 1e-9) ->
             refuse (
@@ -77,8 +102,25 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
             refuse (
                 $"The last value of {name} is not its first, so the period is unclear. "
                 + "End the samples where they began, "
-                + $"or give a `period` longer than their span of {shown span} s."
+                + $"or give a `period` longer than their span of {shown span} s. "
+                + "For samples that do not repeat, use Waveform.readOnce or Waveform.ofSamplesOnce."
             )
+
+    static member private Load
+        (
+            (path: string, script: string option),
+            (time: string option, timeUnit: float<s> option),
+            (column: string option, unit: float<'u>),
+            period: float<s> option
+        ) : Waveform<'u> =
+        if timeUnit |> Option.exists (fun size -> not (size > 0.0<s>)) then
+            refuse $"The timeUnit of {path} must be positive, such as 0.001<s> for milliseconds."
+
+        let file, seconds = Host.Options.Relocate(Mesh.Resolve(path, script)), Option.map float timeUnit
+        let table = WaveformFile.Read(file, Option.toObj column, Option.toObj time, Option.toNullable seconds)
+        let scaled factor = Array.map ((*) factor)
+        table.Warnings |> Array.iter Console.Error.WriteLine
+        Waveform<'u>.Create(path, scaled (defaultArg seconds 1.0) table.Times, scaled (float unit) table.Values, period)
 
     /// One period from a table of times and values, as a spreadsheet or SimVascular saves it. `unit` is what a value
     /// of 1 stands for, and may be negative. Times are in seconds unless `timeUnit` is given. With more than two
@@ -93,12 +135,32 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
             ?column: string,
             [<CallerFilePath>] ?script: string
         ) : Waveform<'u> =
-        let struct (times, values) =
-            WaveformFile.Read(Host.Options.Relocate(Mesh.Resolve(path, script)), Option.toObj column)
+        Waveform<'u>.Load((path, script), (None, timeUnit), (column, unit), period)
 
-        let scaled factor = Array.map ((*) factor)
+    /// As `read`, from the columns of times and of values that have these headings or numbers.
+    static member readColumns
+        (
+            path: string,
+            time: string,
+            column: string,
+            unit: float<'u>,
+            ?timeUnit: float<s>,
+            ?period: float<s>,
+            [<CallerFilePath>] ?script: string
+        ) : Waveform<'u> =
+        Waveform<'u>.Load((path, script), (Some time, timeUnit), (Some column, unit), period)
 
-        Waveform<'u>.Create(path, scaled (float (defaultArg timeUnit 1.0<s>)) times, scaled (float unit) values, period)
+    /// As `read`, for a table that does not repeat. `time` names the column of times.
+    static member readOnce
+        (
+            path: string,
+            unit: float<'u>,
+            ?timeUnit: float<s>,
+            ?time: string,
+            ?column: string,
+            [<CallerFilePath>] ?script: string
+        ) : Waveform<'u> =
+        Waveform<'u>.Load((path, script), (time, timeUnit), (column, unit), Some(infinity * 1.0<s>))
 
     /// One period from pairs of time and value.
     static member ofSamples(samples: (float<s> * float<'u>) list, ?period: float<s>) : Waveform<'u> =
@@ -109,3 +171,7 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
                 [| for _, value in samples -> float value |],
                 period
             )
+
+    /// Pairs of time and value that do not repeat.
+    static member ofSamplesOnce(samples: (float<s> * float<'u>) list) : Waveform<'u> =
+        Waveform<'u>.ofSamples (samples, infinity * 1.0<s>)

@@ -43,7 +43,6 @@ internal sealed partial class TextTable
         int width = Rows.Max(row => row.Cells.Length);
         Columns = [.. Enumerable.Range(0, width).Where(c => Rows.Exists(row => IsNumber(row[c])))];
         headings = [.. above.Reverse().Take(2).TakeWhile(row => FitsAsHeading(row, width)).Reverse()];
-        RefuseShiftedColumns();
     }
 
     public List<Row> Rows { get; }
@@ -55,8 +54,43 @@ internal sealed partial class TextTable
     public IEnumerable<string> Headings(int column) =>
         headings.Select(row => row[column]).Where(text => text.Length > 0);
 
+    /// <summary>A column's number and heading, as messages give them.</summary>
+    public string Label(int column) =>
+        Headings(column).FirstOrDefault() is { } text ? $"{column + 1} '{InputFile.Excerpt(text)}'" : $"{column + 1}";
+
+    /// <summary>Whether a column has a number in each row, and each follows the one before as a rule demands.</summary>
+    public bool Follows(int column, Func<double, double, bool> rule)
+    {
+        double?[] numbers = [.. Rows.Select(row => Parse(row[column], '.') ?? Parse(row[column], ','))];
+        return numbers.Zip(numbers.Skip(1)).All(pair => pair is (double before, double after) && rule(before, after));
+    }
+
+    public string Warning(string message) => $"warning: {name}: {message}";
+
     public InputException Error(string message, Row? row = null) =>
         new($"{name}{(row is null ? "" : $", line {row.Line}")}: {message}");
+
+    /// <summary>
+    /// Where the separator can also occur inside a number, or a gap leaves no trace, cells may be in the wrong column.
+    /// </summary>
+    public void RefuseShiftedColumns()
+    {
+        int count = Rows[0].Cells.Count(IsNumber);
+        bool moreThanHeadings = separator == ',' && above is [.., { Cells.Length: > 1 and int named }]
+            && named <= Columns[^1]
+            && !Rows.Exists(row => row.Cells.Any(cell => cell.Contains('.', StringComparison.Ordinal)));
+        Row? odd = moreThanHeadings ? Rows.MaxBy(row => row.Cells.Length) : Rows.Find(row =>
+            separator is ',' or ' ' && row.IsData
+            && row.Cells.Length != Rows[0].Cells.Length && row.Cells.Count(IsNumber) != count);
+        if (odd is not null)
+        {
+            throw Error(
+                $"this row has {odd.Cells.Length} cells, unlike "
+                + $"{(moreThanHeadings ? "the headings" : $"line {Rows[0].Line}")}. "
+                + "Fill every cell, and if the numbers have decimal commas, separate them by semicolons.",
+                odd);
+        }
+    }
 
     /// <summary>A first or last sample with a bad cell must not pass for a title or a footnote.</summary>
     public void RefuseBrokenEnds(int time, int value)
@@ -156,26 +190,6 @@ internal sealed partial class TextTable
 
     private bool FitsAsHeading(Row row, int width) =>
         separator == ' ' ? row.Cells.Length == width : row.Cells.Length > Columns[^1] && row.Cells.Length <= width + 1;
-
-    // Where the separator can also occur inside a number, or a gap leaves no trace, cells may be in the wrong column.
-    private void RefuseShiftedColumns()
-    {
-        int count = Rows[0].Cells.Count(IsNumber);
-        bool moreThanHeadings = separator == ',' && above is [.., { Cells.Length: > 1 and int named }]
-            && named <= Columns[^1]
-            && !Rows.Exists(row => row.Cells.Any(cell => cell.Contains('.', StringComparison.Ordinal)));
-        Row? odd = moreThanHeadings ? Rows.MaxBy(row => row.Cells.Length) : Rows.Find(row =>
-            separator is ',' or ' ' && row.IsData
-            && row.Cells.Length != Rows[0].Cells.Length && row.Cells.Count(IsNumber) != count);
-        if (odd is not null)
-        {
-            throw Error(
-                $"this row has {odd.Cells.Length} cells, unlike "
-                + $"{(moreThanHeadings ? "the headings" : $"line {Rows[0].Line}")}. "
-                + "Fill every cell, and if the numbers have decimal commas, separate them by semicolons.",
-                odd);
-        }
-    }
 
     // Each number of the column is whole, or reads both ways, as 1.250 and 1,250 do.
     private char DoubtfulMark(int column)

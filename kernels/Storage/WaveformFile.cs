@@ -1,21 +1,28 @@
 using System.Globalization;
-using System.Text.RegularExpressions;
 using FsiDsl.Kernels.Reading;
 
 namespace FsiDsl.Kernels;
 
+/// <summary>A waveform's samples, with what the user should check about their reading.</summary>
+/// <param name="Times">Rising, and in the file's own unit.</param>
+/// <param name="Values">In the file's own unit.</param>
+/// <param name="Warnings">Whole messages.</param>
+internal sealed record WaveformSamples(double[] Times, double[] Values, string[] Warnings);
+
 /// <summary>Reads a quantity against time from a table, as people and their programs save it.</summary>
-internal static partial class WaveformFile
+internal static class WaveformFile
 {
-    /// <summary>Rising times and their values, in the file's own units.</summary>
     /// <param name="path">A text table, or SimVascular's .flow file.</param>
     /// <param name="column">The values' heading, or their column counted from 1. Two columns need none.</param>
-    public static (double[] Times, double[] Values) Read(string path, string? column)
+    /// <param name="timeColumn">The same for the times, if the script names it.</param>
+    /// <param name="timeUnit">The seconds that a time of 1 stands for, if the script gives them.</param>
+    public static WaveformSamples Read(string path, string? column, string? timeColumn = null, double? timeUnit = null)
     {
         TextTable table = new(Path.GetFileName(path), InputFile.Read(path, "waveform").Span);
         DropCounts(table, path.EndsWith(".flow", StringComparison.OrdinalIgnoreCase));
-        int time = TimeColumn(table);
-        int value = ValueColumn(table, time, column?.Trim().Normalize());
+        table.RefuseShiftedColumns();
+        int time = timeColumn is null ? TimeColumn.Find(table) : Choose(table, table.Columns, timeColumn, "times");
+        int value = Choose(table, [.. table.Columns.Where(c => c != time)], column, "values");
         table.RefuseBrokenEnds(time, value);
         (double[] times, double[] values) = (table.Numbers(time), table.Numbers(value));
         if (times.Length < 2)
@@ -29,18 +36,15 @@ internal static partial class WaveformFile
             {
                 throw table.Error(
                     $"the time {table.Rows[i][time]} does not come after {table.Rows[i - 1][time]}. Times must rise, "
-                    + "and stand in the first column or in one headed 'time'.",
+                    + $"and are read from column {table.Label(time)}. Waveform.readColumns can name another.",
                     table.Rows[i]);
             }
         }
 
-        return (times, values);
+        string?[] warnings =
+            [timeColumn is null ? TimeColumn.Doubt(table, time, value) : null, TimeColumn.Check(table, time, timeUnit)];
+        return new(times, values, [.. warnings.OfType<string>()]);
     }
-
-    [GeneratedRegex(
-        @"^(t|times?|zeit|temps|tiempo|tempo|tijd)(?![\p{L}\d])",
-        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
-    private static partial Regex TimeHeading();
 
     // SimVascular's first row is no sample: it holds the numbers of rows and of Fourier modes.
     private static void DropCounts(TextTable table, bool flowFile)
@@ -54,11 +58,12 @@ internal static partial class WaveformFile
             return;
         }
 
-        if (count == table.Rows.Count - 1 && (flowFile || count > start))
+        bool isNarrower = next.Cells.Length > 2 && table.Rows.Skip(1).All(row => row.Cells.Length > 2);
+        if (count == table.Rows.Count - 1 && (flowFile || isNarrower || count > start))
         {
             table.Rows.RemoveAt(0);
         }
-        else if (flowFile && count > start)
+        else if ((flowFile || isNarrower) && count > start)
         {
             throw table.Error(
                 $"{count} rows are announced, but {table.Rows.Count - 1} follow. Correct the count, or the file.",
@@ -66,44 +71,30 @@ internal static partial class WaveformFile
         }
     }
 
-    private static int TimeColumn(TextTable table)
+    private static int Choose(TextTable table, int[] among, string? name, string contents)
     {
-        int[] headed = [.. table.Columns.Where(c => table.Headings(c).Any(TimeHeading().IsMatch))];
-        if (headed.Length > 0)
-        {
-            return headed[0];
-        }
-
-        // Data frames are saved with their row numbers in front, under an empty heading.
-        int first = table.Columns[0];
-        return table.Columns.Length > 2 && !table.Headings(first).Any() && table.Headings(table.Columns[1]).Any()
-            ? throw table.Error("the first column has no heading, and may be a row number. Head the times 'time'.")
-            : first;
-    }
-
-    private static int ValueColumn(TextTable table, int time, string? column)
-    {
-        int[] others = [.. table.Columns.Where(c => c != time)];
+        name = name?.Trim().Normalize();
         int[] Headed(Func<string, string> part) =>
         [
-            .. others.Where(c => table.Headings(c)
-                .Any(heading => part(heading).Equals(column, StringComparison.OrdinalIgnoreCase))),
+            .. among.Where(c => table.Headings(c)
+                .Any(heading => part(heading).Equals(name, StringComparison.OrdinalIgnoreCase))),
         ];
 
-        int[] chosen = column is null ? others
+        // Case matters only where it tells two columns apart, as it does t and T.
+        int[] chosen = name is null ? among
+            : among.Where(c => table.Headings(c).Contains(name)).ToArray() is [int same] ? [same]
             : Headed(heading => heading) is [_, ..] exact ? exact
-            : int.TryParse(column, CultureInfo.InvariantCulture, out int number)
-                ? [.. others.Where(c => c == number - 1)]
+            : int.TryParse(name, CultureInfo.InvariantCulture, out int number)
+                ? [.. among.Where(c => c == number - 1)]
             : Headed(heading => heading.Split('(', '[')[0].Trim());
         if (chosen is [int only])
         {
             return only;
         }
 
-        string Choice(int c) => table.Headings(c).FirstOrDefault() is { } text ? $"{c + 1} '{text}'" : $"{c + 1}";
-        string choices = string.Join(", ", others.Select(Choice));
-        string cause = column is null ? "there are several columns of values"
-            : $"{(chosen.Length == 0 ? "no" : "more than one")} column of values is called '{column}'";
+        string cause = name is null ? $"there are several columns of {contents}"
+            : $"{(chosen.Length == 0 ? "no" : "more than one")} column of {contents} is called '{name}'";
+        string choices = string.Join(", ", among.Select(table.Label));
         throw table.Error($"{cause}. Choose the column by its heading or its number: {choices}.");
     }
 }

@@ -12,7 +12,9 @@ open FsiDsl.Tests.MeshChecks
 let private readBytes (name: string) (bytes: byte[]) (column: string) =
     inTemporaryFolder (fun folder ->
         File.WriteAllBytes(Path.Combine(folder, name), bytes)
-        WaveformFile.Read(Path.Combine(folder, name), column).ToTuple())
+        let samples = WaveformFile.Read(Path.Combine(folder, name), column)
+        Expect.isEmpty samples.Warnings "warnings"
+        samples.Times, samples.Values)
 
 let private read text column = readBytes "inflow.csv" (utf8 text) column
 
