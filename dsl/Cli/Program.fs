@@ -41,7 +41,7 @@ let main (arguments: string[]) : int =
         let run () = Lifetime.run (fun () -> Commands.invoke (root ()) arguments)
 
         // Under MPI no core is spare.
-        if arguments[0] = "run" && Kernels.Launcher.Size = 1 && Environment.ProcessorCount > 1 then
+        if arguments[0] = "run" && not Kernels.Launcher.IsLaunched && Environment.ProcessorCount > 1 then
             WarmStart.around run
         else
             run ()

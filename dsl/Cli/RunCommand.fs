@@ -46,8 +46,12 @@ let private parseThreads (text: string) =
     | true, count when count >= 1 && count <= 4096 -> count
     | _ -> Errors.refuse $"--threads {text}: give a whole number from 1 to 4096."
 
-let private parseDuration (name: string) (text: string) =
-    let clock = "(?:(?<d>[0-9]+)-)?(?<h>[0-9]+):(?<m>[0-5][0-9]):(?<s>[0-5][0-9])"
+let parseDuration (name: string) (text: string) : TimeSpan =
+    // Slurm's forms: D-H, D-H:M, D-H:M:S, H:M:S and M:S.
+    let clock =
+        "(?<d>[0-9]+)-(?<h>[0-9]+)(?::(?<m>X)(?::(?<s>X))?)?|(?<h>[0-9]+):(?<m>X):(?<s>X)|(?<m>[0-9]+):(?<s>X)"
+            .Replace("X", "[0-5]?[0-9]")
+
     let units = "(?:(?<d>N)d)?(?:(?<h>N)h)?(?:(?<m>N)m(?:in)?)?(?:(?<s>N)s)?|(?<s>N)"
     let parts = Regex.Match(text, $"^(?:{clock}|{units})$".Replace("N", @"[0-9]+(?:\.[0-9]+)?"))
 
@@ -58,7 +62,7 @@ let private parseDuration (name: string) (text: string) =
             if part.Success then length * float part.Value else 0.0)
 
     if not parts.Success || seconds > 1e9 then
-        Errors.refuse $"{name} {text}: give a time such as 90s, 30m, 1.5h, 11:50:00 or 2-00:00:00."
+        Errors.refuse $"{name} {text}: give a time such as 90s, 30m or 1.5h, or Slurm's 30:00, 11:50:00 or 1-12."
 
     TimeSpan.FromSeconds seconds
 

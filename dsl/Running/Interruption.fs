@@ -12,8 +12,10 @@ type internal StopReason =
     | WallTime = 1
     | Interrupt = 2
     | Terminate = 3
+    | HangUp = 4
+    | UserSignal = 5
 
-/// While it lives, Ctrl-C and SIGTERM ask for a stop instead of ending the process.
+/// While it lives, Ctrl-C, SIGTERM, SIGHUP and SIGUSR1 ask for a stop instead of ending the process.
 [<Sealed>]
 type internal Interruption() =
     [<VolatileField>]
@@ -30,11 +32,16 @@ type internal Interruption() =
                     reason <- meaning
 
                 // Launchers pass one Ctrl-C on twice, so only a later one means "at once".
-                context.Cancel <- meaning = StopReason.Terminate || Environment.TickCount64 - firstAsked < 1000L
+                context.Cancel <- meaning <> StopReason.Interrupt || Environment.TickCount64 - firstAsked < 1000L
         )
 
     let registrations =
-        [ listen PosixSignal.SIGINT StopReason.Interrupt; listen PosixSignal.SIGTERM StopReason.Terminate ]
+        [ listen PosixSignal.SIGINT StopReason.Interrupt
+          listen PosixSignal.SIGTERM StopReason.Terminate
+          listen PosixSignal.SIGHUP StopReason.HangUp
+          // .NET has no name for SIGUSR1, and on macOS it uses that signal itself.
+          if OperatingSystem.IsLinux() then
+              listen (enum<PosixSignal> 10) StopReason.UserSignal ]
 
     member _.Reason: StopReason = reason
 

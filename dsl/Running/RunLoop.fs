@@ -117,6 +117,8 @@ module internal RunLoop =
             match reason with
             | StopReason.WallTime -> "before the wall time"
             | StopReason.Interrupt -> "by Ctrl-C"
+            | StopReason.HangUp -> "by SIGHUP"
+            | StopReason.UserSignal -> "by SIGUSR1"
             | _ -> "by SIGTERM"
 
         $"Stopped {cause} at t = {Wording.number simulation.Time} s (step {simulation.Steps}), short of the end. "

@@ -1,74 +1,66 @@
-using System.Globalization;
 using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>Finds out from the environment which MPI launcher started this process, and joins its job.</summary>
+/// <summary>Joins the job of the MPI launcher that started this process.</summary>
 internal static class Launcher
 {
-    private static readonly string[] OpenMpiNames = ["libmpi.so.40", "libmpi.40.dylib"];
+    private const string Otherwise = "To run as one process, set FSIDSL_MPI=off.";
 
-    private static readonly string[] MpichNames =
-        ["libmpich.so.12", "libmpi.so.12", "libmpi_cray.so.12", "libmpi.12.dylib", "msmpi.dll"];
-
+    private static readonly Launch? Job = Launch.Find(Environment.GetEnvironmentVariable, IsShellAbove);
     private static readonly Lazy<Communicator> Joined = new(Join);
 
     public static Communicator World => Joined.Value;
 
-    /// <summary>The launcher's number for this process, which is known even if MPI cannot start.</summary>
-    public static int Rank => Size > 1 ? Number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID") ?? 0 : 0;
+    /// <summary>Whether this process may be one of several.</summary>
+    public static bool IsLaunched => Job is not null;
 
-    public static int Size => Number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS") ?? 1;
+    /// <summary>Whether the job has a first rank other than this, which will say why MPI cannot start.</summary>
+    public static bool AnotherReports => Job is { Rank: > 0, Size: not null, Sign: not Launch.SlurmSize };
 
-    private static int? Number(params string[] names) => names
-        .Select(Environment.GetEnvironmentVariable)
-        .Select(text => int.TryParse(text, CultureInfo.InvariantCulture, out int number) ? number : (int?)null)
-        .FirstOrDefault(number => number != null);
+    // The task of `srun --pty bash` reads a terminal. That of an srun typed there does not, but inherits the variables.
+    private static bool IsShellAbove(int? task)
+    {
+        FileInfo input = new($"/proc/{task}/fd/0");
+        return task != Environment.ProcessId
+            && (input.LinkTarget is not { } device || device.StartsWith("/dev/pts/", StringComparison.Ordinal));
+    }
 
     private static Communicator Join()
     {
-        if (Size <= 1)
+        if (Job is null)
         {
             return Communicator.Serial;
         }
 
         // UCX would take the signals by which .NET turns a null reference into an exception.
         SetNativeDefault("UCX_ERROR_SIGNALS", "");
-        nint library = Load();
+        nint library = Job.Libraries.Select(Load).FirstOrDefault(handle => handle != 0);
+        if (library == 0)
+        {
+            return Job.MayBeAlone ? Communicator.Serial : throw new InputException(
+                $"{Job.Sign} asks for MPI, but no library could be loaded (tried {string.Join(", ", Job.Libraries)}). "
+                + $"Add its folder to LD_LIBRARY_PATH, or set FSIDSL_MPI to its path. {Otherwise}");
+        }
+
         MpiLibrary mpi = OpenMpiLibrary.Is(library) ? new OpenMpiLibrary(library) : new MpichLibrary(library);
-        if (mpi.Size != Size)
+        bool agrees = Job.Size is int size ? mpi.Size == size : mpi.Size > (Job.Rank ?? 0);
+        if (agrees && mpi.Size > 1)
         {
-            mpi.Close();
-            throw new InputException(
-                $"The launcher started {Size} ranks, but the MPI library sees {mpi.Size}: they do not belong " +
-                "together. Set FSIDSL_MPI to the launcher's own library, or give srun the right --mpi.");
+            return new MpiCommunicator(mpi);
         }
 
-        return new MpiCommunicator(mpi);
+        mpi.Close();
+        string started = Job.Size is null ? $"this process as rank {Job.Rank}" : $"{Job.Size} ranks";
+        return agrees || (Job.MayBeAlone && mpi.Size == 1) ? Communicator.Serial : throw new InputException(
+            $"The launcher started {started} ({Job.Sign}), but the MPI library sees {mpi.Size}: they do not belong "
+            + $"together. Set FSIDSL_MPI to the launcher's own library, or give srun the right --mpi. {Otherwise}");
     }
 
-    private static nint Load()
-    {
-        bool openMpi = Number("OMPI_COMM_WORLD_SIZE") != null;
-        string[] names = Environment.GetEnvironmentVariable("FSIDSL_MPI") switch
-        {
-            { Length: > 0 } chosen => [chosen],
-            _ when openMpi => OpenMpiNames,
-            _ when Number("PMIX_RANK") != null => [.. OpenMpiNames, .. MpichNames],
-            _ => MpichNames,
-        };
-        foreach (string name in names)
-        {
-            if (NativeLibrary.TryLoad(name, out nint library) && NativeLibrary.TryGetExport(library, "MPI_Init", out _))
-            {
-                return library;
-            }
-        }
-
-        throw new InputException(
-            $"A launcher started {Size} ranks, but no MPI library could be loaded (tried {string.Join(", ", names)})." +
-            " Add its folder to LD_LIBRARY_PATH, or set FSIDSL_MPI to its path.");
-    }
+    private static nint Load(string name) =>
+        NativeLibrary.TryLoad(name, out nint library) && NativeLibrary.TryGetExport(library, "MPI_Init", out _)
+            ? library
+            : 0;
 
     /// <summary>.NET keeps its own copy of the environment, which native code does not see.</summary>
     private static unsafe void SetNativeDefault(string name, string value)
