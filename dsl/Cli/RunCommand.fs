@@ -46,7 +46,7 @@ let private parseThreads (text: string) =
     | true, count when count >= 1 && count <= 4096 -> count
     | _ -> Errors.refuse $"--threads {text}: give a whole number from 1 to 4096."
 
-let parseDuration (name: string) (text: string) : TimeSpan =
+let private parseDuration (name: string) (text: string) =
     // Slurm's forms: D-H, D-H:M, D-H:M:S, H:M:S and M:S.
     let clock =
         "(?<d>[0-9]+)-(?<h>[0-9]+)(?::(?<m>X)(?::(?<s>X))?)?|(?<h>[0-9]+):(?<m>X):(?<s>X)|(?<m>[0-9]+):(?<s>X)"

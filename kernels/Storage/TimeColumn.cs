@@ -11,7 +11,7 @@ internal static partial class TimeColumn
     private static readonly Dictionary<string, double> Seconds = new (string Names, double Size)[]
     {
         ("ns nanosecond nanoseconds", 1e-9),
-        ("us \u00B5s \u03BCs usec microsecond microseconds", 1e-6),
+        ("us µs usec microsecond microseconds", 1e-6),
         ("ms msec millisecond milliseconds", 1e-3),
         ("s sec secs second seconds", 1),
         ("min mins minute minutes", 60),

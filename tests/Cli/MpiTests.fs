@@ -44,6 +44,13 @@ let private under (launcher: string list) (sizes: int list) (folder: string) =
     launch size [ "dotnet"; "job/a.dll" ] |> expectOutput $"{size} ranks, MPI true"
     start folder [ "dotnet"; "job/a.dll" ] |> expectOutput "1 ranks, MPI false"
 
+    if launcher.Head = "mpiexec.mpich" then
+        let job environment command = startWith environment "" folder (command @ [ "dotnet"; "job/a.dll" ])
+        job [] [ launcher.Head; "-pmi-port"; "-n"; "2" ] |> expectOutput "2 ranks, MPI true"
+        job [ "FSIDSL_MPI", "off" ] [ launcher.Head; "-n"; "2" ] |> expectOutput "1 ranks, MPI false\n1 ranks, MPI false"
+        job [ "PALS_RANKID", "1" ] [] |> expectFailure 2 [ "rank 1"; "PALS_RANKID"; "FSIDSL_MPI" ]
+        job [ "SLURM_STEP_NUM_TASKS", "4"; "SLURM_PTY_PORT", "1" ] [] |> expectOutput "1 ranks, MPI false"
+
 // Waiting ranks spin, and would starve the other tests.
 [<Tests>]
 let tests =

@@ -15,13 +15,17 @@ let private options (folder: string) =
     fsidsl folder "run --resume --wall-time 1-02:03:04 --checkpoint-every 1.5h30s"
     |> expectOutput "Run None None None\ntrue None false false\nSome 93784.0 5430"
 
+    for wallTime, every, seconds in [ "30:00", "2-0", "1800.0 172800"; "1-12:00", "90:05", "129600.0 5405" ] do
+        fsidsl folder $"run --wall-time {wallTime} --checkpoint-every {every}"
+        |> expectOutput $"Run None None None\nfalse None false false\nSome {seconds}"
+
     fsidsl folder "check" |> expectOutput "Check None None None\nfalse None false false\nNone 600"
 
     for arguments, fragments in
         [ "run --set sped=1", [ "sped"; "speed" ]
           "run --set speed", [ "NAME=VALUE" ]
           "run --threads 0", [ "--threads 0" ]
-          "run --wall-time 10:30", [ "--wall-time 10:30"; "11:50:00" ]
+          "run --wall-time 10:75", [ "--wall-time 10:75"; "11:50:00" ]
           "run --resume --from f", [ "--resume"; "--from" ]
           "run --treads", [ "--treads"; "fsidsl run --help" ]
           "run --out", [ "--out" ]

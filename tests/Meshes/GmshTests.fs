@@ -145,8 +145,7 @@ let private joining =
 
 let private refusals =
     [ for name, fragments in
-          [ "pyramids.msh", [ "line"; "pyramids"; "Recombine" ]
-            "plate-cubic.msh", [ "Mesh.ElementOrder" ]
+          [ "plate-cubic.msh", [ "Mesh.ElementOrder" ]
             "boundary-2d.msh", [ "Physical Surface" ]
             "boundary-3d.msh", [ "Physical Volume" ]
             "apart-mismatched-2d.msh", [ "'fluid'"; "'solid'"; "(1, "; "do not match" ]

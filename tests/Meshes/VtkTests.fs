@@ -84,7 +84,7 @@ let private refusals =
           test name { expectError fragments (fun () -> MeshReader.Read(List.map fixture paths) |> ignore) }
 
       for name, before, after, fragments in
-          [ "pyramids", "5 5 10 10", "5 5 14 10", [ "cell 2"; "pyramid" ]
+          [ "a polyhedron", "5 5 10 10", "5 5 42 10", [ "cell 2"; "polyhedron" ]
             "a huge count", "NumberOfPoints=\"12\"", "NumberOfPoints=\"2000000000\"", [ "Points"; "damaged" ]
             "a cut file", "</VTKFile>", "", [ "line"; "truncated" ] ] do
           test name {
