@@ -11,7 +11,10 @@ type Dirichlet
     internal
     (field: FieldSymbol, onFaces: bool, selection: string, values: (int * Expr) list, text: string, spared: string) =
     let domain, data = field.Domain, field.Data
-    do Statements.Note($"{field.Name}{List.map fst values} on \"{selection}\"", List.map snd values)
+
+    do
+        Statements.Note(selection, Seq.map snd values)
+        Statements.Note(selection, [ for index, _ in values -> Expr.sample (Source.Known field) index Slope.None ])
 
     let places =
         let all =

@@ -31,10 +31,7 @@ module internal Probing =
 
         let target = Array.ofList (point @ [ 0.0 ])
 
-        Statements.Note(fun () ->
-            [ { Place = Sampling.pointText domain target
-                Values = List.map Expr.constant point }
-              { Place = ""; Values = [ yield! quantity.Parts; yield! defaultArg shift [||] ] } ])
+        Statements.Note(fun () -> [ { Statement.On("", Seq.append quantity.Parts (defaultArg shift [||])) with Point = point } ])
 
         let compile () =
             let values, shift =
@@ -115,7 +112,7 @@ module Evaluation =
     /// The least value of a scalar at the nodes of a region.
     let minimum (mesh: Mesh) (region: string) (value: Scalar<'u>) : float<'u> =
         let domain = mesh.Domain
-        Statements.Note($"\"{region}\"", value.Parts)
+        Statements.Note(region, value.Parts)
 
         let compile () =
             let bound = Fields.bind domain value.Parts[0]

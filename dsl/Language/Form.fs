@@ -25,7 +25,7 @@ type Equation internal (integrals: Integral list) =
         [ for term in integrals -> term.OnFaces, term.Selection, term.Expressions, term.Quadrature ]
 
     member internal _.Stated() : Statement list =
-        [ for term in integrals -> { Place = $"\"{term.Selection}\""; Values = term.Expressions } ]
+        [ for term in integrals -> Statement.On(term.Selection, term.Expressions) ]
 
     override _.ToString() : string =
         if integrals.IsEmpty then

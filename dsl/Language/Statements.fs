@@ -3,8 +3,14 @@ namespace FsiDsl
 open System
 open System.Runtime.CompilerServices
 
-/// Expressions that are solved with, given, integrated or probed, and where that is.
-type internal Statement = { Place: string; Values: Expr list }
+/// Expressions that are solved with, given, integrated or probed, on a selection or at a point.
+type internal Statement =
+    { Selection: string
+      Point: float list
+      Values: Expr list }
+
+    static member On(selection: string, values: Expr seq) : Statement =
+        { Selection = selection; Point = []; Values = List.ofSeq values }
 
 /// Shows what a script's functions ask of the language, since the functions themselves cannot be compared.
 /// A stored run is told from another model by this.
@@ -17,8 +23,8 @@ type internal Statements =
     static member Note(statements: unit -> Statement list) : unit =
         Statements.Noted |> Option.iter (fun noted -> noted.AddRange(statements ()))
 
-    static member Note(place: string, values: Expr seq) : unit =
-        Statements.Note(fun () -> [ { Place = place; Values = List.ofSeq values } ])
+    static member Note(selection: string, values: Expr seq) : unit =
+        Statements.Note(fun () -> [ Statement.On(selection, values) ])
 
     /// The result of some work, and what it has stated outside any inner call of `During`.
     static member During(work: unit -> 'a) : 'a * Statement list =

@@ -5,7 +5,8 @@ open FsiDsl.Kernels
 /// A case that has been checked and set up, and its steps.
 [<Sealed>]
 type internal Engine(case: Case) =
-    let plan, settings = case.Plan, CaseSettings case
+    let stated = StatedCase case.Plan
+    let plan, settings = stated.Plan, CaseSettings case
     let mesh = settings.Mesh
 
     let ranks =
@@ -100,6 +101,7 @@ type internal Engine(case: Case) =
         member _.Settings = settings.Listed @ List.distinct model.Settings
 
         member _.Identity = settings.During(fun () -> Identity.ofCase case settings model scheme keeping)
+        member _.Facts horizon = settings.During(fun () -> stated.Facts(state, horizon))
         member _.Events = List.ofSeq domain.Events
         member _.Unknowns = Field.size state.Velocity + Field.size state.Pressure
         member _.Threads = domain.Level.Machine.Team.Size

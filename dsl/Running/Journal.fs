@@ -23,6 +23,9 @@ type internal Journal() =
     /// Where the run started from and where it was resumed, as sentences.
     member val Events: ResizeArray<string> = ResizeArray()
 
+    /// The facts about the case as it was when the run began or was resumed. Version 0.1.0 stored none.
+    member val Facts: Facts option = None with get, set
+
 /// A journal, with the facts about the case that wrote it.
 type internal StoredRun =
     { Journal: Journal
@@ -85,7 +88,8 @@ module internal JournalFiles =
 
               { Time = time; Row = row; Solves = solves; Seconds = seconds } ]
 
-    let pack (simulation: IRunnable) (journal: Journal) : (string * byte[]) list =
+    /// All but the steps, as JSON.
+    let describe (simulation: IRunnable) (journal: Journal) : byte[] =
         let frame (entry: FrameEntry) : JsonNode =
             let node = JsonObject()
             node["step"] <- JsonValue.Create entry.Step
@@ -101,15 +105,20 @@ module internal JournalFiles =
         run["regions"] <- texts journal.RegionNames
         run["events"] <- texts journal.Events
         run["frames"] <- list (Seq.map frame journal.Frames)
-        [ "run.json", SafeFile.Json run; "steps.bin", packSteps journal ]
+        journal.Facts |> Option.iter (fun facts -> run["facts"] <- Facts.toJson facts)
+        SafeFile.Json run
 
-    let unpack (checkpoint: Checkpoint) : StoredRun =
-        let run = nonNull (JsonNode.Parse(ReadOnlySpan(checkpoint.Attachment "run.json")))
+    let pack (simulation: IRunnable) (journal: Journal) : (string * byte[]) list =
+        [ "run.json", describe simulation journal; "steps.bin", packSteps journal ]
+
+    /// Reads what `describe` wrote.
+    let parse (description: byte[]) : StoredRun =
+        let run = nonNull (JsonNode.Parse(ReadOnlySpan description))
         let items (name: string) = (nonNull run[name]).AsArray() |> Seq.map nonNull
         let text (node: JsonNode | null) = (nonNull node).GetValue<string>()
         let pairs name = [ for pair in items name -> text pair[0], text pair[1] ]
         let journal = Journal()
-        journal.Steps.AddRange(unpackSteps (checkpoint.Attachment "steps.bin"))
+        journal.Facts <- Option.ofObj run["facts"] |> Option.map Facts.ofJson
         journal.RegionNames <- items "regions" |> Seq.map text |> Seq.toArray
         journal.Events.AddRange(items "events" |> Seq.map text)
 
@@ -120,3 +129,8 @@ module internal JournalFiles =
                   File = text frame["file"] }
 
         { Journal = journal; Identity = pairs "identity"; Settings = pairs "settings" }
+
+    let unpack (checkpoint: Checkpoint) : StoredRun =
+        let stored = parse (checkpoint.Attachment "run.json")
+        stored.Journal.Steps.AddRange(unpackSteps (checkpoint.Attachment "steps.bin"))
+        stored

@@ -17,6 +17,9 @@ module internal RunFolder =
     let report: string = "report.html"
     let fields: string = "fields"
 
+    /// Describes the case until the first checkpoint does, and so shows that there has been none.
+    let start: string = "start.json"
+
     let private markerName = ".fsidsl"
 
     /// A folder's marker file, which is locked while a run writes there.
@@ -28,6 +31,8 @@ module internal RunFolder =
             User: string
             /// How many cases that command has run with this folder as its --out.
             Cases: int
+            /// Whether the version that last ran here writes start.json.
+            RecordsStart: bool
         }
 
     /// Tells the cases of one command from those of another: they share a process and one value of the options.
@@ -39,18 +44,22 @@ module internal RunFolder =
         use reader = new StreamReader(stream, leaveOpen = true)
 
         match reader.ReadToEnd().Split ' ' with
-        | [| maker; user; cases |] when fst (Int32.TryParse cases) ->
-            Some { Maker = maker; User = user; Cases = int cases }
+        | [| maker; user; cases |]
+        | [| maker; user; cases; _ |] as words when fst (Int32.TryParse cases) ->
+            Some { Maker = maker; User = user; Cases = int cases; RecordsStart = words.Length > 3 }
         | _ -> None
 
     let private write (stream: FileStream) (marker: Marker) =
         stream.Position <- 0L
-        stream.Write(Encoding.ASCII.GetBytes $"{marker.Maker} {marker.User} {marker.Cases}")
+        stream.Write(Encoding.ASCII.GetBytes $"{marker.Maker} {marker.User} {marker.Cases} 2")
         stream.SetLength stream.Position
 
     let private openMarker (folder: string) (mode: FileMode) =
         Directory.CreateDirectory folder |> ignore
         new FileStream(Path.Combine(folder, markerName), mode, FileAccess.ReadWrite, FileShare.None, 0)
+
+    let private inUse (folder: string) =
+        InputException $"Another run is writing to {folder}. Wait for it, or choose another --out."
 
     /// The ranks of a job that was just killed may hold the lock a moment longer.
     let rec private lockMarker (folder: string) (patience: int) =
@@ -58,7 +67,7 @@ module internal RunFolder =
             openMarker folder FileMode.OpenOrCreate
         with :? IOException when File.Exists(Path.Combine(folder, markerName)) ->
             if patience = 0 then
-                raise (InputException $"Another run is writing to {folder}. Wait for it, or choose another --out.")
+                raise (inUse folder)
 
             Thread.Sleep 100
             lockMarker folder (patience - 1)
@@ -84,18 +93,45 @@ module internal RunFolder =
     let private checkpoints (folder: string) = CheckpointStore(Communicator.Serial, folder)
 
     let private sharedFiles (folder: string) =
-        [ for name in [ summary; report; collection; series ] -> Path.Combine(folder, name) ]
+        [ for name in [ summary; report; collection; series; start ] -> Path.Combine(folder, name) ]
 
-    /// Removes what a run writes, and nothing else. The summary goes first, since it vouches for the rest.
-    let clear (folder: string) : unit =
+    /// Removes the summary, which vouches for the rest, and the report. A report that a reader holds open stays.
+    let retract (folder: string) : unit =
         File.Delete(Path.Combine(folder, summary))
+
+        for name in [ report; SafeFile.Spare report; SafeFile.Spare summary; SafeFile.Spare collection ] do
+            SafeFile.TryDelete(Path.Combine(folder, name))
+
+    /// Removes what a run writes, and nothing else.
+    let clear (folder: string) : unit =
+        retract folder
         (checkpoints folder).Clear()
-        sharedFiles folder |> List.iter File.Delete
+        File.Delete(Path.Combine(folder, series))
+        File.Delete(Path.Combine(folder, start))
+        SafeFile.TryDelete(Path.Combine(folder, collection))
         removeFrames folder 0
 
-    let private wasFinished (folder: string) =
-        let path = Path.Combine(folder, summary)
-        File.Exists path && Regex.IsMatch(File.ReadAllText path, "\"status\": \"(finished|stopped)\"")
+    /// Copies the series to a file that no run removes, and returns its path.
+    let copySeries (folder: string) : string =
+        let copy =
+            Seq.initInfinite (fun index -> Path.Combine(folder, $"series-earlier-{index + 1}.csv"))
+            |> Seq.find (Path.Exists >> not)
+
+        SafeFile.Guard(copy, (fun () -> File.Copy(Path.Combine(folder, series), copy)))
+        copy
+
+    /// Whether results without a checkpoint can be those of a run that never came to write one.
+    let private endedBeforeSaving (folder: string) =
+        let has (name: string) = File.Exists(Path.Combine(folder, name))
+        let text = if has summary then File.ReadAllText(Path.Combine(folder, summary)) else ""
+
+        match Regex.Match(text, "\"status\": \"(\\w+)\"").Groups[1].Value with
+        | "finished"
+        | "stopped" -> false
+        | _ when not (has markerName) -> false
+        | _ when (SeriesFile.LastTime(Path.Combine(folder, series))).IsNone -> true
+        | "failed" -> false
+        | _ -> has start || not (peek folder |> Option.exists _.RecordsStart)
 
     let private refuseToOverwrite (options: HostOptions) (folder: string) =
         let hasCheckpoint = (checkpoints folder).List().Length > 0
@@ -111,7 +147,7 @@ module internal RunFolder =
                         + "replace it with --overwrite, or choose another --out."
                     )
                 )
-            elif not hasCheckpoint && (wasFinished folder || not (File.Exists(Path.Combine(folder, markerName)))) then
+            elif not hasCheckpoint && not (endedBeforeSaving folder) then
                 raise (
                     InputException(
                         $"{folder} holds results but no checkpoint to resume from. "
@@ -119,12 +155,35 @@ module internal RunFolder =
                     )
                 )
 
+    /// Adds the lease to the marker's lock, which some file systems grant to everyone, and signs the marker.
+    let private hold (folder: string) (stream: FileStream) (maker: string, user: string) (check: unit -> unit) =
+        let held = ResizeArray<IDisposable> [ stream :> IDisposable ]
+        let release () = held |> Seq.rev |> Seq.iter _.Dispose()
+
+        try
+            FolderLease.tryTake (TimeSpan.FromSeconds 20.0) folder
+            |> Option.defaultWith (fun () -> raise (inUse folder))
+            |> held.Add
+
+            check ()
+            write stream { Maker = maker; User = user; Cases = 1; RecordsStart = true }
+
+            folder,
+            { new IDisposable with
+                member _.Dispose() = release () }
+        with _ ->
+            release ()
+            reraise ()
+
     let private take (options: HostOptions) (folder: string) (maker: string) =
         refuseToOverwrite options folder
-        let stream = lockMarker folder (if options.Resume then 30 else 0)
 
-        write stream { Maker = maker; User = commandName options; Cases = 1 }
-        folder, stream
+        // Another run may have come and gone while this one waited.
+        let checkAgain () =
+            if not options.Resume then
+                refuseToOverwrite options folder
+
+        hold folder (lockMarker folder (if options.Resume then 30 else 0)) (maker, commandName options) checkAgain
 
     /// The first case of a command gets the folder itself, and each later one a numbered folder inside it.
     let private named (options: HostOptions) (stem: string) (folder: string) =
@@ -153,12 +212,15 @@ module internal RunFolder =
         let rec fresh maker number =
             let folder = Path.Combine(parent, $"{stem}-%03d{number}")
 
-            try
-                let stream = openMarker folder FileMode.CreateNew
-                write stream { Maker = maker; User = command; Cases = 1 }
-                folder, stream
-            with :? IOException when File.Exists(Path.Combine(folder, markerName)) ->
-                fresh maker (number + 1)
+            let created =
+                try
+                    Some(openMarker folder FileMode.CreateNew)
+                with :? IOException when File.Exists(Path.Combine(folder, markerName)) ->
+                    None
+
+            match created with
+            | Some stream -> hold folder stream (maker, command) ignore
+            | None -> fresh maker (number + 1)
 
         let next = 1 + (earlier |> List.tryHead |> Option.map fst |> Option.defaultValue 0)
 
@@ -185,8 +247,7 @@ module internal RunFolder =
 
         try
             let choose = if options.Output.IsSome then named else numbered
-            let folder, marker = choose options stem (Path.TrimEndingDirectorySeparator target)
-            folder, marker
+            choose options stem (Path.TrimEndingDirectorySeparator target)
         with
         | :? IOException
         | :? UnauthorizedAccessException as error ->

@@ -140,7 +140,7 @@ module internal RunLoop =
                     progress.Say further.Message
 
     /// The journal to go on with, and the checkpoint that it came from if the run is resumed.
-    let private prepare (options: HostOptions) (around: Surroundings) (simulation: IRunnable) (folder: string) warn =
+    let private prepare (options: HostOptions) (around: Surroundings) (simulation: IRunnable, facts: Facts) (folder: string) warn =
         let ranks = options.Communicator
 
         let stored =
@@ -150,7 +150,7 @@ module internal RunLoop =
                 None
 
         match stored, options.From with
-        | Some checkpoint, _ -> RunStart.resume simulation folder checkpoint, stored
+        | Some checkpoint, _ -> RunStart.resume (simulation, facts) ranks warn folder checkpoint, stored
         | None, Some source ->
             let source = Path.TrimEndingDirectorySeparator(Path.GetFullPath(source, around.WorkingFolder))
 
@@ -160,7 +160,7 @@ module internal RunLoop =
             RunStart.from simulation ranks warn source, None
         | None, None ->
             if options.Resume then
-                warn $"{folder} has no checkpoint yet. Starting from the beginning."
+                RunStart.restart (simulation, facts) ranks warn folder
 
             Journal(), None
 
@@ -168,10 +168,12 @@ module internal RunLoop =
         let ranks = options.Communicator
         let log = if ranks.Rank = 0 then around.Log else TextWriter.Null
         use interruption = new Interruption()
-        let journal, resumed = prepare options around simulation folder log.WriteLine
+        let facts = RunStart.facts simulation
+        let journal, resumed = prepare options around (simulation, facts) folder log.WriteLine
+        journal.Facts <- Some facts
         let progress = Progress(log, around.TerminalWidth, simulation)
         let stepsElsewhere = simulation.Steps - journal.Steps.Count
-        use output = new RunOutput(ranks, folder, simulation, journal)
+        use output = new RunOutput(ranks, folder, simulation, journal, progress.Say)
         progress.Say $"{simulation.Name}: {Wording.count simulation.Unknowns} unknowns, writing to {folder}"
         Seq.tryLast journal.Events |> Option.iter progress.Say
         output.Begin resumed

@@ -7,7 +7,7 @@ open FsiDsl.Kernels
 
 /// The files of one run. Methods are collective unless they say otherwise, and fail on every rank alike.
 [<Sealed>]
-type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnable, journal: Journal) =
+type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnable, journal: Journal, say: string -> unit) =
     let store = CheckpointStore(ranks, folder)
     let path (name: string) = Path.Combine(folder, name)
     let onRoot (work: unit -> unit) = Agreement.OnRoot(ranks, fun () -> SafeFile.Guard(folder, work))
@@ -16,12 +16,20 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
     let mutable series: SeriesFile option = None
     let mutable peakBytes = 0L
     let mutable savedStep = -1
+    let blocked = Collections.Generic.HashSet<string>()
+
+    /// Windows cannot replace a file that a reader holds open. These files are written again and again, so that is no
+    /// reason to end the run.
+    let publish (name: string) (write: Stream -> unit) =
+        if not (SafeFile.ReplaceOrSpare(path name, Action<Stream> write)) && blocked.Add name then
+            say (
+                $"{path name} cannot be replaced, perhaps because another program holds it open. "
+                + $"Until it can, {SafeFile.Spare name} beside it is the current one."
+            )
 
     let writeCollection () =
-        VtuFile.WriteCollection(
-            path RunFolder.collection,
-            journal.Frames |> Seq.map (fun frame -> struct (frame.Time, frame.File))
-        )
+        publish RunFolder.collection (fun stream ->
+            VtuFile.WriteCollection(stream, journal.Frames |> Seq.map (fun frame -> struct (frame.Time, frame.File))))
 
     let collectEvents () =
         journal.Events.AddRange(simulation.Events |> List.filter (journal.Events.Contains >> not))
@@ -35,11 +43,13 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
             store.RemoveAfter checkpoint
             savedStep <- simulation.Steps
             onRoot (fun () -> reel.Restore(checkpoint.Attachment reelName))
-        | None -> onRoot (fun () -> RunFolder.clear folder)
+        | None ->
+            onRoot (fun () ->
+                RunFolder.clear folder
+                SafeFile.Replace(path RunFolder.start, (fun stream -> stream.Write(JournalFiles.describe simulation journal))))
 
         onRoot (fun () ->
-            File.Delete(path RunFolder.summary)
-            File.Delete(path RunFolder.report)
+            RunFolder.retract folder
             series <- Some(new SeriesFile(path RunFolder.series, simulation.Columns, journal.Steps))
             writeCollection ()
             RunFolder.removeFrames folder journal.Frames.Count)
@@ -93,6 +103,7 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
 
             store.Write(simulation.Steps, simulation.Save(), [ for name, bytes in attachments -> struct (name, bytes) ])
             savedStep <- simulation.Steps
+            onRoot (fun () -> SafeFile.TryDelete(path RunFolder.start))
 
     /// Not collective.
     member this.State(status: RunStatus) : RunState =
@@ -111,8 +122,8 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
 
     /// Writes the summary and the report. Not collective, and for rank 0 alone.
     member _.Describe(state: RunState) : unit =
-        SafeFile.Replace(path RunFolder.summary, fun stream -> stream.Write(SafeFile.Json(Summary.json state)))
-        SafeFile.ReplaceText(path RunFolder.report, Report.html state reel)
+        publish RunFolder.summary (fun stream -> stream.Write(SafeFile.Json(Summary.json state)))
+        publish RunFolder.report (fun stream -> stream.Write(Text.Encoding.UTF8.GetBytes(Report.html state reel)))
 
     member this.Publish(status: RunStatus) : RunState =
         use self = Process.GetCurrentProcess()

@@ -15,6 +15,8 @@ type internal IRunnable =
     abstract Settings: (string * string) list
     /// Named facts about the mesh and the model, which a resumed run must share.
     abstract Identity: (string * string) list
+    /// What the identity's texts leave open, with functions of time sampled up to a horizon.
+    abstract Facts: horizon: float -> Fact list
     /// What the simulation has chosen, changed or warned of so far. It has been in the log already.
     abstract Events: string list
     abstract Unknowns: int64

@@ -35,6 +35,17 @@ type internal SeriesFile(path: string, columns: Column list, earlier: StepEntry 
     let handle = File.OpenHandle(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite)
     let mutable length = RandomAccess.GetLength handle
 
+    /// The time in the last whole row of a series, if there is one. It is NaN if it cannot be read.
+    static member LastTime(path: string) : float option =
+        let text = if File.Exists path then File.ReadAllText path else ""
+
+        match text.Split '\n' with
+        | lines when lines.Length > 2 ->
+            match Double.TryParse(lines[lines.Length - 2].Split(',')[0], Globalization.CultureInfo.InvariantCulture) with
+            | true, time -> Some time
+            | _ -> Some nan
+        | _ -> None
+
     member _.Append(step: StepEntry) : unit =
         let bytes = row step
 

@@ -34,8 +34,10 @@ internal sealed partial class CheckpointStore(Communicator ranks, string runFold
 
         OnRoot(() =>
         {
-            Directory.Move(draft, path);
-            Remove(List().SkipLast(Kept));
+            SafeFile.Rename(() => Directory.Move(draft, path));
+
+            // An old checkpoint that a reader holds open on Windows is removed with the next.
+            _ = SafeFile.Attempt(() => Remove(List().SkipLast(Kept)));
         });
     }
 

@@ -65,7 +65,7 @@ internal sealed partial class TextTable
         return numbers.Zip(numbers.Skip(1)).All(pair => pair is (double before, double after) && rule(before, after));
     }
 
-    public string Warning(string message) => $"warning: {name}: {message}";
+    public string Warning(string message) => $"Warning: {name}: {message}";
 
     public InputException Error(string message, Row? row = null) =>
         new($"{name}{(row is null ? "" : $", line {row.Line}")}: {message}");

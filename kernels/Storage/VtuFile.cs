@@ -49,8 +49,8 @@ internal static class VtuFile
     }
 
     /// <summary>Writes a .pvd file. The frames' files are relative to it.</summary>
-    public static void WriteCollection(string path, IEnumerable<(double Time, string File)> frames) =>
-        SafeFile.ReplaceXml(path, xml =>
+    public static void WriteCollection(Stream stream, IEnumerable<(double Time, string File)> frames) =>
+        SafeFile.Xml(stream, xml =>
         {
             Open(xml, "VTKFile", ("type", "Collection"), ("version", "1.0"));
             Open(xml, "Collection");

@@ -46,7 +46,7 @@ let private copy (source: string) (target: string) =
         // The marker is locked while the run lives.
         if Path.GetFileName file = ".fsidsl" then
             File.WriteAllText(path, "")
-        else
+        elif not (file.Contains ".fsidsl-lease") then
             File.Copy(file, path)
 
 let private onRanks size (options: HostOptions) plan =
@@ -237,20 +237,27 @@ let tests =
               expectWhole folder)
 
           // A signal reaches every run in the process, so no other test may be running.
-          testSequenced (
-              inFolder "SIGTERM stops at the end of a step" (fun folder ->
-                  if OperatingSystem.IsWindows() then
-                      skiptest "Windows has no kill command."
+          for name, reason in
+              [ "TERM", StopReason.Terminate
+                "HUP", StopReason.HangUp
+                "USR1", StopReason.UserSignal ] do
+              inFolder $"SIG{name} stops at the end of a step" (fun folder ->
+                  if not (OperatingSystem.IsLinux()) then
+                      skiptest "Only Linux has all these signals."
+
+                  // A process that was started with a signal ignored, as by nohup, keeps ignoring it.
+                  if name = "HUP" && Text.RegularExpressions.Regex.IsMatch(read "/proc/self" "status", @"SigIgn:\s\w*[13579bdf]\n") then
+                      skiptest "SIGHUP is ignored."
 
                   use witness = new Interruption()
 
                   let signal step =
                       if step = 3 then
-                          use kill = Process.Start("sh", [ "-c"; $"kill -TERM {Environment.ProcessId}" ])
-                          SpinWait.SpinUntil((fun () -> witness.Reason <> StopReason.None), 30_000) |> ignore
+                          use kill = Process.Start("sh", [ "-c"; $"kill -{name} {Environment.ProcessId}" ])
+                          SpinWait.SpinUntil((fun () -> witness.Reason = reason), 30_000) |> ignore
 
-                  expectError [ "SIGTERM" ] (fun () -> run (into folder) { plan with BeforeStep = signal } |> ignore)
+                  expectError [ $"SIG{name}" ] (fun () -> run (into folder) { plan with BeforeStep = signal } |> ignore)
                   Expect.equal (status folder) "stopped" "status"
                   run (resuming folder) plan |> ignore
                   expectWhole folder)
-          ) ]
+              |> testSequenced ]

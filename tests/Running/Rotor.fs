@@ -72,6 +72,7 @@ let create (ranks: Communicator) (plan: Plan) : IRunnable =
         member _.Name = plan.Name
         member _.Settings = [ "end", Wording.exact (defaultArg plan.End 0.0) ]
         member _.Identity = [ "nodes", string plan.Nodes ]
+        member _.Facts _ = []
         member _.Events = []
         member _.Unknowns = 2L * int64 plan.Nodes
         member _.Threads = 1
