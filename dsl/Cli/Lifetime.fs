@@ -25,7 +25,7 @@ type private Log(target: TextWriter) =
 
 let run (body: unit -> unit) : int =
     // Open MPI gives each rank a pseudo-terminal, through which control codes would reach a batch log.
-    if not (isNull (Environment.GetEnvironmentVariable "OMPI_COMM_WORLD_SIZE")) then
+    if Launcher.IsLaunched || not (isNull (Environment.GetEnvironmentVariable "OMPI_COMM_WORLD_SIZE")) then
         Environment.SetEnvironmentVariable("TERM", "dumb")
 
     Console.SetError(new Log(Console.Error))

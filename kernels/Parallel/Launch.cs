@@ -39,6 +39,9 @@ internal sealed record Launch(string Sign, int? Rank, int? Size)
     /// <summary>The libraries to try, in order.</summary>
     public string[] Libraries { get; private init; } = [];
 
+    /// <summary>The fewest processes that the job can have, from the rank and from the count on this machine.</summary>
+    public int Fewest { get; private init; }
+
     /// <summary>Whether this may as well be a plain command inside a job step, which MPI then finds alone.</summary>
     public bool MayBeAlone { get; private init; }
 
@@ -75,6 +78,7 @@ internal sealed record Launch(string Sign, int? Rank, int? Size)
         bool isCray = IsSet("PALS_RANKID") || IsSet("ALPS_APP_PE");
         return found with
         {
+            Fewest = Math.Max(1 + (found.Rank ?? 0), Number("MPI_LOCALNRANKS") ?? Number("PALS_LOCAL_SIZE") ?? 1),
             MayBeAlone = forced is null && found is { Sign: SlurmSize, Rank: null or 0 }
                 && !isCray && !IsSet("PMIX_RANK") && !Channels.Any(IsSet),
             Libraries = forced is null && choice.Length > 0 ? [choice]

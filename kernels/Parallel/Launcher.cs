@@ -44,14 +44,14 @@ internal static class Launcher
         }
 
         MpiLibrary mpi = OpenMpiLibrary.Is(library) ? new OpenMpiLibrary(library) : new MpichLibrary(library);
-        bool agrees = Job.Size is int size ? mpi.Size == size : mpi.Size > (Job.Rank ?? 0);
+        bool agrees = Job.Size is int size ? mpi.Size == size : mpi.Size >= Job.Fewest;
         if (agrees && mpi.Size > 1)
         {
             return new MpiCommunicator(mpi);
         }
 
         mpi.Close();
-        string started = Job.Size is null ? $"this process as rank {Job.Rank}" : $"{Job.Size} ranks";
+        string started = Job.Size is null ? $"{Job.Fewest} ranks or more" : $"{Job.Size} ranks";
         return agrees || (Job.MayBeAlone && mpi.Size == 1) ? Communicator.Serial : throw new InputException(
             $"The launcher started {started} ({Job.Sign}), but the MPI library sees {mpi.Size}: they do not belong "
             + $"together. Set FSIDSL_MPI to the launcher's own library, or give srun the right --mpi. {Otherwise}");

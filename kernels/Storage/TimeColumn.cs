@@ -27,8 +27,14 @@ internal static partial class TimeColumn
             return headed;
         }
 
-        // Data frames are saved with their row numbers in front, under an empty heading.
+        // If nothing can stand in for times that are not numbers, reading them gives the right message.
         int first = table.Columns[0];
+        if (Unreadable(table) is int text && (table.Columns.Length < 2 || !Rises(table, first)))
+        {
+            return text;
+        }
+
+        // Data frames are saved with their row numbers in front, under an empty heading.
         return table.Columns.Length > 2 && !table.Headings(first).Any() && table.Headings(table.Columns[1]).Any()
             ? throw table.Error("the first column has no heading, and may be a row number. Head the times 'time'.")
             : first;
@@ -44,10 +50,7 @@ internal static partial class TimeColumn
         bool isPlain = heading is not null && Name(heading) is not "T" && PlainHeading().IsMatch(Name(heading));
         bool counts = !isPlain && table.Follows(time, (before, after) => after == before + 1);
         int[] rivals =
-        [
-            .. table.Columns.Where(c => c != time && c != value && (counts || IsHeaded(table, c))
-                && table.Follows(c, (before, after) => after > before)),
-        ];
+            [.. table.Columns.Where(c => c != time && c != value && (counts || IsHeaded(table, c)) && Rises(table, c))];
         if (rivals is [int rival, ..])
         {
             string message = $"the times could be in column {table.Label(time)} or in column {table.Label(rival)}. "
@@ -55,6 +58,12 @@ internal static partial class TimeColumn
             return heading is null || isPlain
                 ? table.Warning($"{message} Column {time + 1} is taken.")
                 : throw table.Error(message);
+        }
+
+        if (!IsHeaded(table, time) && Unreadable(table) is int text)
+        {
+            return table.Warning($"column {table.Label(text)} holds no plain numbers, so column {table.Label(time)} "
+                + $"is taken for the times. {Remedy}\"{time + 1}\", …).");
         }
 
         return counts && heading is not null && Unit(table, time) is null
@@ -83,6 +92,12 @@ internal static partial class TimeColumn
     }
 
     private static bool IsHeaded(TextTable table, int column) => table.Headings(column).Any(Heading().IsMatch);
+
+    private static bool Rises(TextTable table, int column) => table.Follows(column, (before, after) => after > before);
+
+    /// <summary>A column that is headed as a time and holds no number, as with dates or units in its cells.</summary>
+    private static int? Unreadable(TextTable table) => Enumerable.Range(0, table.Rows[0].Cells.Length)
+        .Except(table.Columns).Where(c => IsHeaded(table, c)).Cast<int?>().FirstOrDefault();
 
     private static string? Unit(TextTable table, int column) => table.Headings(column)
         .Select(heading => LastWord().Match(heading).Groups["word"].Value).LastOrDefault(Seconds.ContainsKey);

@@ -48,7 +48,7 @@ let private under (launcher: string list) (sizes: int list) (folder: string) =
         let job environment command = startWith environment "" folder (command @ [ "dotnet"; "job/a.dll" ])
         job [] [ launcher.Head; "-pmi-port"; "-n"; "2" ] |> expectOutput "2 ranks, MPI true"
         job [ "FSIDSL_MPI", "off" ] [ launcher.Head; "-n"; "2" ] |> expectOutput "1 ranks, MPI false\n1 ranks, MPI false"
-        job [ "PALS_RANKID", "1" ] [] |> expectFailure 2 [ "rank 1"; "PALS_RANKID"; "FSIDSL_MPI" ]
+        job [ "PALS_RANKID", "1" ] [] |> expectFailure 2 [ "2 ranks or more"; "PALS_RANKID"; "FSIDSL_MPI" ]
         job [ "SLURM_STEP_NUM_TASKS", "4"; "SLURM_PTY_PORT", "1" ] [] |> expectOutput "1 ranks, MPI false"
 
 // Waiting ranks spin, and would starve the other tests.

@@ -51,6 +51,7 @@ let private refused =
       "steps before times", "Time Step,Time,q\n1,0,2\n2,0.5,1\n", "q", [ "1 'Time Step'"; "2 'Time'"; "readColumns" ]
       "an index before times", "n,sec,q\n0,0,2\n1,0.5,1\n", "q", [ "1 'n'"; "2 'sec'" ]
       "a temperature before times", "T,t,q\n300,0,2\n302,0.5,1\n", "q", [ "1 'T'"; "2 't'" ]
+      "units in the times", "time,p,q\n0 s,2,1\n1 s,1,2\n", "q", [ "'0 s'"; "not a number" ]
       "milliseconds", "time (ms),q\n0,1\n800,2\n", null, [ "in ms"; "timeUnit = 0.001<s>" ]
       "microseconds", "t_μs,q\n0,1\n800,2\n", null, [ "timeUnit = 0.000001<s>" ]
       "a row of units", "time;q\nmin;l/s\n0;1\n2;2\n", null, [ "in min"; "timeUnit = 60.0<s>" ]
@@ -85,6 +86,7 @@ let private doubts () =
     for text, column, timeUnit, fragment in
         [ "time (s),q\n0,1\n1,2\n", null, Nullable 0.001, "in s, but timeUnit is 0.001 s"
           "time,time since peak,q\n0,5,1\n1,6,2\n", "q", Nullable(), "Column 1 is taken"
+          "time,p,q\n0 s,1,1\n1 s,3,2\n", "q", Nullable(), "column 2 'p' is taken"
           "step,q\n1,1\n2,2\n", null, Nullable(), "count the rows" ] do
         inFile text (fun path ->
             Expect.stringContains (Array.exactlyOne (WaveformFile.Read(path, column, null, timeUnit)).Warnings) fragment text)
