@@ -31,7 +31,9 @@ module internal Probing =
 
         let target = Array.ofList (point @ [ 0.0 ])
 
-        Statements.Note(fun () -> [ { Statement.On("", Seq.append quantity.Parts (defaultArg shift [||])) with Point = point } ])
+        Statements.Note(fun () ->
+            [ { Statement.On("", Seq.append quantity.Parts (defaultArg shift [||])) with
+                  Point = point } ])
 
         let compile () =
             let values, shift =

@@ -54,7 +54,9 @@ type Mesh internal (recipe: MeshRecipe) as this =
     let domain =
         lazy
             (let machine = recipe.Machine |> Option.defaultWith (fun () -> Host.Machine)
-             let made = Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this)
+
+             let made =
+                 Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this)
 
              if source.Value.Note <> "" then
                  made.Announce source.Value.Note

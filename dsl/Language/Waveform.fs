@@ -16,7 +16,11 @@ type internal WaveformSymbol(name: string, rule: float -> float, times: float[],
 [<Sealed>]
 type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: float[], period: float) =
     let count, repeats = times.Length, Double.IsFinite period
-    let timeAt index = times[(index + count) % count] + (if repeats then period * floor (float index / float count) else 0.0)
+
+    let timeAt index =
+        times[(index + count) % count]
+        + (if repeats then period * floor (float index / float count) else 0.0)
+
     let valueAt index = values[(index + count) % count]
     let chord index = (valueAt (index + 1) - valueAt index) / (timeAt (index + 1) - timeAt index)
 
@@ -63,7 +67,8 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
     /// The coefficients of cos(2π k t / period) and of the sine. For k = 0, the mean and zero.
     member this.Harmonic(k: int) : float<'u> * float<'u> =
         if not repeats then
-            refuse $"The waveform {name} does not repeat, so it has no harmonics. Give one period, or use parabolicFlow."
+            refuse
+                $"The waveform {name} does not repeat, so it has no harmonics. Give one period, or use parabolicFlow."
 
         let samples = 4096
 
@@ -174,4 +179,4 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
 
     /// Pairs of time and value that do not repeat.
     static member ofSamplesOnce(samples: (float<s> * float<'u>) list) : Waveform<'u> =
-        Waveform<'u>.ofSamples (samples, infinity * 1.0<s>)
+        Waveform<'u>.ofSamples(samples, infinity * 1.0<s>)

@@ -23,7 +23,8 @@ type internal ExpressionSampler(mesh: Mesh, horizon: float, isInput: NumberSymbo
 
     /// A number between 0 and 1.
     let random (seed: uint64) (index: int) =
-        float (PrimeField.Scramble(seed + PrimeField.Scramble(uint64 index + 1UL)) % 1000003UL + 1UL) / 1000004.0
+        float (PrimeField.Scramble(seed + PrimeField.Scramble(uint64 index + 1UL)) % 1000003UL + 1UL)
+        / 1000004.0
 
     let coordinate (axis: int) (trial: int) =
         let ofNode seed = points[3 * int (random seed trial * float (points.Length / 3)) + axis]
@@ -70,7 +71,9 @@ type internal ExpressionSampler(mesh: Mesh, horizon: float, isInput: NumberSymbo
               | Node.Constant value -> values[e] <- Array.create Trials value
               | Node.Leaf leaf -> values[e] <- leafValues e leaf
               | Node.Eigen(index, entries) ->
-                  let at trial = Expr.eigen index [| for entry in entries -> Expr.constant (values[entry][trial]) |]
+                  let at trial =
+                      Expr.eigen index [| for entry in entries -> Expr.constant (values[entry][trial]) |]
+
                   values[e] <- Array.init Trials (at >> Expr.factored >> fst)
               | Node.Apply(operation, operands) ->
                   let operand index = values[operands[min index (operands.Length - 1)]]

@@ -34,7 +34,9 @@ module internal Facts =
     /// Only facts that both have are compared, since the identity already lists the parts of the case.
     let private pairs (earlier: Facts) (present: Facts) =
         let known = Map [ for fact in earlier.Items -> fact.Name, fact ]
-        present.Items |> List.choose (fun fact -> known.TryFind fact.Name |> Option.map (fun old -> old, fact))
+
+        present.Items
+        |> List.choose (fun fact -> known.TryFind fact.Name |> Option.map (fun old -> old, fact))
 
     /// The differences in the mesh's groups, arrays and curved surfaces, and in waveforms.
     let changedData (earlier: Facts) (present: Facts) : string list =
@@ -77,7 +79,8 @@ module internal Facts =
         let text (node: JsonNode | null) = (nonNull node).GetValue<string>()
 
         let item (node: JsonNode) =
-            let numbers = (text node["samples"]).Split(' ', StringSplitOptions.RemoveEmptyEntries) |> Array.map float
+            let numbers =
+                (text node["samples"]).Split(' ', StringSplitOptions.RemoveEmptyEntries) |> Array.map float
 
             { Name = text node["name"]
               Texts = [ for entry in (nonNull node["texts"]).AsArray() -> text entry ]

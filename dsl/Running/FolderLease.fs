@@ -67,7 +67,11 @@ let private isRunning (folder: string) (holder: Holder) : bool option =
 /// stands still for a while shows that a job elsewhere has died.
 let private hasLapsed (folder: string) (file: string) (silence: TimeSpan) : bool =
     let first, clock = read file, Stopwatch.StartNew()
-    let local = first |> Option.bind holderIn |> Option.filter (fun holder -> holder.Machine = Environment.MachineName)
+
+    let local =
+        first
+        |> Option.bind holderIn
+        |> Option.filter (fun holder -> holder.Machine = Environment.MachineName)
 
     let rec watch () =
         match read file, Option.bind (isRunning folder) local with
@@ -85,7 +89,9 @@ let private hasLapsed (folder: string) (file: string) (silence: TimeSpan) : bool
 /// before it writes more, so that error is raised here, where nothing can catch it and save a state.
 let private keep (folder: string) (file: string) (holder: Holder) : IDisposable =
     let released = new ManualResetEventSlim()
-    let isOwn () = read file |> Option.exists (fun text -> text.StartsWith(heading holder, StringComparison.Ordinal))
+
+    let isOwn () =
+        read file |> Option.exists (fun text -> text.StartsWith(heading holder, StringComparison.Ordinal))
 
     let attempt (work: unit -> unit) =
         try
@@ -120,7 +126,13 @@ let private keep (folder: string) (file: string) (holder: Holder) : IDisposable 
 /// The folder's lease, unless a living job holds it. A job elsewhere counts as dead after this much silence.
 let tryTake (silence: TimeSpan) (folder: string) : IDisposable option =
     use self = Process.GetCurrentProcess()
-    let holder = { Machine = Environment.MachineName; Process = self.Id; Start = startOf self; Folder = folder }
+
+    let holder =
+        { Machine = Environment.MachineName
+          Process = self.Id
+          Start = startOf self
+          Folder = folder }
+
     let earlier = numbers folder
 
     // Jobs that find the same dead lease all try for the next number, and one gets it.

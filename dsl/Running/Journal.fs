@@ -23,7 +23,7 @@ type internal Journal() =
     /// Where the run started from and where it was resumed, as sentences.
     member val Events: ResizeArray<string> = ResizeArray()
 
-    /// The facts about the case as it was when the run began or was resumed. Version 0.1.0 stored none.
+    /// The facts about the case as it was when the run began or was resumed. Older checkpoints have none.
     member val Facts: Facts option = None with get, set
 
 /// A journal, with the facts about the case that wrote it.

@@ -46,7 +46,11 @@ module internal RunFolder =
         match reader.ReadToEnd().Split ' ' with
         | [| maker; user; cases |]
         | [| maker; user; cases; _ |] as words when fst (Int32.TryParse cases) ->
-            Some { Maker = maker; User = user; Cases = int cases; RecordsStart = words.Length > 3 }
+            Some
+                { Maker = maker
+                  User = user
+                  Cases = int cases
+                  RecordsStart = words.Length > 3 }
         | _ -> None
 
     let private write (stream: FileStream) (marker: Marker) =

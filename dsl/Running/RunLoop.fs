@@ -140,7 +140,13 @@ module internal RunLoop =
                     progress.Say further.Message
 
     /// The journal to go on with, and the checkpoint that it came from if the run is resumed.
-    let private prepare (options: HostOptions) (around: Surroundings) (simulation: IRunnable, facts: Facts) (folder: string) warn =
+    let private prepare
+        (options: HostOptions)
+        (around: Surroundings)
+        (simulation: IRunnable, facts: Facts)
+        (folder: string)
+        warn
+        =
         let ranks = options.Communicator
 
         let stored =

@@ -7,7 +7,8 @@ open FsiDsl.Kernels
 
 /// The files of one run. Methods are collective unless they say otherwise, and fail on every rank alike.
 [<Sealed>]
-type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnable, journal: Journal, say: string -> unit) =
+type internal RunOutput
+    (ranks: Communicator, folder: string, simulation: IRunnable, journal: Journal, say: string -> unit) =
     let store = CheckpointStore(ranks, folder)
     let path (name: string) = Path.Combine(folder, name)
     let onRoot (work: unit -> unit) = Agreement.OnRoot(ranks, fun () -> SafeFile.Guard(folder, work))
@@ -46,7 +47,11 @@ type internal RunOutput(ranks: Communicator, folder: string, simulation: IRunnab
         | None ->
             onRoot (fun () ->
                 RunFolder.clear folder
-                SafeFile.Replace(path RunFolder.start, (fun stream -> stream.Write(JournalFiles.describe simulation journal))))
+
+                SafeFile.Replace(
+                    path RunFolder.start,
+                    (fun stream -> stream.Write(JournalFiles.describe simulation journal))
+                ))
 
         onRoot (fun () ->
             RunFolder.retract folder

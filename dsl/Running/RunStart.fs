@@ -5,6 +5,16 @@ open System
 open System.IO
 open FsiDsl.Kernels
 
+/// Two long texts, such as those of a law, cut down to the place where they begin to differ.
+let private excerpts (before: string) (after: string) =
+    let start = max 0 (before.AsSpan().CommonPrefixLength(after.AsSpan()) - 40)
+
+    let cut (text: string) =
+        let rest = text.Substring start
+        (if start > 0 then "…" else "") + (if rest.Length > 100 then rest.Substring(0, 100) + "…" else rest)
+
+    if max before.Length after.Length > 200 then cut before, cut after else before, after
+
 /// Each name whose text differs, with the earlier and the present text.
 let private differences (earlier: (string * string) list) (present: (string * string) list) =
     let under name pairs =
@@ -14,7 +24,8 @@ let private differences (earlier: (string * string) list) (present: (string * st
 
     [ for name in earlier @ present |> List.map fst |> List.distinct do
           if under name earlier <> under name present then
-              $"{name} was {under name earlier}, and is now {under name present}" ]
+              let before, after = excerpts (under name earlier) (under name present)
+              $"{name} was {before}, and is now {after}" ]
 
 let private moment (simulation: IRunnable) = $"t = {Wording.number simulation.Time} s (step {simulation.Steps})"
 
@@ -98,7 +109,12 @@ let resume
     stored.Journal
 
 /// Begins again a run that was killed before its first checkpoint, unless its rows are of another mesh or model.
-let restart (simulation: IRunnable, present: Facts) (ranks: Communicator) (warn: string -> unit) (folder: string) : unit =
+let restart
+    (simulation: IRunnable, present: Facts)
+    (ranks: Communicator)
+    (warn: string -> unit)
+    (folder: string)
+    : unit =
     let start = Path.Combine(folder, RunFolder.start)
 
     let description () =
@@ -118,7 +134,9 @@ let restart (simulation: IRunnable, present: Facts) (ranks: Communicator) (warn:
         $"Cannot resume {folder}, which holds the first steps of another mesh or model: {listed}. "
         + "Undo the change, replace them with --overwrite, or choose another --out."
 
-    let doubts = Option.toList stored |> List.collect (fun run -> requireSame simulation ranks present run refusal)
+    let doubts =
+        Option.toList stored |> List.collect (fun run -> requireSame simulation ranks present run refusal)
+
     warn $"{folder} has no checkpoint yet. Starting from the beginning."
 
     spareSeries ranks folder (fun time -> stored.IsNone || not doubts.IsEmpty || isBeyond simulation time)

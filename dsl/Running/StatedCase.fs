@@ -9,7 +9,9 @@ open FsiDsl.Kernels
 module internal DataFacts =
     /// In single precision, so that it does not matter how a file was encoded.
     let private checksum (values: float[]) =
-        let rounded = values |> Array.map (fun value -> if Double.IsNaN value then Single.MaxValue else float32 value)
+        let rounded =
+            values |> Array.map (fun value -> if Double.IsNaN value then Single.MaxValue else float32 value)
+
         (XxHash3.HashToUInt64(MemoryMarshal.AsBytes(ReadOnlySpan rounded)) >>> 16).ToString "x12"
 
     let private fact (name: string) (texts: string list) : Fact = { Name = name; Texts = texts; Samples = [] }
@@ -49,8 +51,7 @@ module internal DataFacts =
               fact $"the mesh's array \"{name}\"" [ for array in alike -> $"of checksum {checksum array.Values}" ] ]
 
     let ofWaveforms (owner: string) (waveforms: WaveformSymbol list) : Fact =
-        let text (wave: WaveformSymbol) =
-            $"{wave.Name} with checksum {checksum (Array.append wave.Times wave.Values)}"
+        let text (wave: WaveformSymbol) = $"{wave.Name} with checksum {checksum (Array.append wave.Times wave.Values)}"
 
         fact $"the waveform of {owner}" (waveforms |> List.map text |> List.distinct)
 
@@ -99,7 +100,7 @@ type internal StatedCase(original: Plan) =
         match effect.Kind with
         | EffectKind.Load power -> power.Stated()
         | EffectKind.Output(_, _, value) ->
-            [ for region, _ in state.Densities do
+            [ for region in state.Densities |> List.map fst |> List.filter state.Mesh.HasRegion do
                   for quantity in Option.toList (value region) -> Statement.On(region, quantity.Parts) ]
         | _ -> []
 
@@ -137,7 +138,9 @@ type internal StatedCase(original: Plan) =
         let kept = set [ for name, _, _ in state.Clock.Numbers -> name ]
 
         let isInput (number: NumberSymbol) =
-            (number.Serial > firstSerial && number.Serial < lastSerial) || kept.Contains number.Name || number.IsParameter
+            (number.Serial > firstSerial && number.Serial < lastSerial)
+            || kept.Contains number.Name
+            || number.IsParameter
 
         let sampler = ExpressionSampler(state.Mesh, horizon, isInput)
 
@@ -148,5 +151,9 @@ type internal StatedCase(original: Plan) =
           for name, entries in List.groupBy fst (laws state @ parts) do
               let statements = List.collect snd entries
               let samples, waveforms = sampler.Sample(Statement.On("", []) :: statements)
-              { Name = name; Texts = statements |> List.choose place |> List.distinct; Samples = samples }
+
+              { Name = name
+                Texts = statements |> List.choose place |> List.distinct
+                Samples = samples }
+
               DataFacts.ofWaveforms name waveforms ]

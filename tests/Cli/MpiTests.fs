@@ -47,7 +47,10 @@ let private under (launcher: string list) (sizes: int list) (folder: string) =
     if launcher.Head = "mpiexec.mpich" then
         let job environment command = startWith environment "" folder (command @ [ "dotnet"; "job/a.dll" ])
         job [] [ launcher.Head; "-pmi-port"; "-n"; "2" ] |> expectOutput "2 ranks, MPI true"
-        job [ "FSIDSL_MPI", "off" ] [ launcher.Head; "-n"; "2" ] |> expectOutput "1 ranks, MPI false\n1 ranks, MPI false"
+
+        job [ "FSIDSL_MPI", "off" ] [ launcher.Head; "-n"; "2" ]
+        |> expectOutput "1 ranks, MPI false\n1 ranks, MPI false"
+
         job [ "PALS_RANKID", "1" ] [] |> expectFailure 2 [ "2 ranks or more"; "PALS_RANKID"; "FSIDSL_MPI" ]
         job [ "SLURM_STEP_NUM_TASKS", "4"; "SLURM_PTY_PORT", "1" ] [] |> expectOutput "1 ranks, MPI false"
 

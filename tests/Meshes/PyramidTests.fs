@@ -8,19 +8,22 @@ open FsiDsl.Kernels
 open FsiDsl.Tests.Support
 open FsiDsl.Tests.MeshChecks
 
+let private cubeCentres = "0123 0145 0347 1256 2367 4567 01234567"
+
 /// Gmsh's type of each element for 1, 2 and 3 kinds of node, and the vertices that each further node lies between.
 let private types =
     Map
         [ "quadrilateral", ([ 3; 16; 10 ], "01 12 23 30", "0123")
           "tetrahedron", ([ 4; 11; 11 ], "01 12 20 30 32 31", "")
           "pyramid", ([ 7; 19; 14 ], "01 03 04 12 14 23 24 34", "0123")
-          "hexahedron", ([ 5; 17; 12 ], "01 03 04 12 15 23 26 37 45 47 56 67", "0123 0145 0347 1256 2367 4567 01234567") ]
+          "hexahedron", ([ 5; 17; 12 ], "01 03 04 12 15 23 26 37 45 47 56 67", cubeCentres) ]
 
 /// A Gmsh file of the unit cube as n³ blocks, moved by a map. A block is a hexahedron, or else six pyramids about its
 /// centre, of which those between two such blocks are two tetrahedra. Each cell's array "block" has its block's number.
 /// The nodes are the vertices, or those and the edges' middles, or all of second order, for `kinds` 1, 2 and 3.
 let private mixed (n: int) (kinds: int) (isHexahedron: int[] -> bool) (move: float[] -> float[]) : string =
-    let numbers, elements = Collections.Generic.Dictionary<int[], int>(HashIdentity.Structural), ResizeArray()
+    let numbers, elements =
+        Collections.Generic.Dictionary<int[], int>(HashIdentity.Structural), ResizeArray()
 
     // A block is 120 wide, so that the mean of up to eight vertices is whole.
     let node (vertices: int[] list) =
@@ -63,7 +66,8 @@ let private mixed (n: int) (kinds: int) (isHexahedron: int[] -> bool) (move: flo
                     add "tetrahedron" 2 block [ q[0]; q[1]; q[2]; apex ]
                     add "tetrahedron" 2 block [ q[0]; q[2]; q[3]; apex ]
 
-    let place (at: int[]) = at |> Array.map (fun i -> float i / float (120 * n)) |> move |> Array.map string
+    let place (at: int[]) =
+        at |> Array.map (fun i -> float i / float (120 * n)) |> move |> Array.map string
 
     String.concat
         "\n"
@@ -99,7 +103,8 @@ let private expectConforming (mesh: MeshSource) =
 
 /// Warps every inner face, and leaves the cube's sides in their planes.
 let private warped (x: float[]) =
-    x |> Array.mapi (fun i own -> own + 0.2 * own * (1.0 - own) * sin (4.0 * x[(i + 1) % 3] + 3.0 * x[(i + 2) % 3]))
+    x
+    |> Array.mapi (fun i own -> own + 0.2 * own * (1.0 - own) * sin (4.0 * x[(i + 1) % 3] + 3.0 * x[(i + 2) % 3]))
 
 /// The errors of the value and the gradient for a Poisson problem.
 let private poisson (mesh: Mesh) =
@@ -139,7 +144,9 @@ let tests =
                       expectStraight straight
 
                       for cell, block in Array.zip straight.Cells straight.Arrays[0].Values do
-                          let centre = Array.transpose (Array.map (pointOf straight) cell.Nodes) |> Array.map Array.average
+                          let centre =
+                              Array.transpose (Array.map (pointOf straight) cell.Nodes) |> Array.map Array.average
+
                           Expect.equal (int block) (blockOf (centre |> Array.map (fun x -> int (3.0 * x)))) "its block"
 
                       let share = float (Array.filter id chosen).Length / 27.0
@@ -162,7 +169,10 @@ let tests =
                   File.WriteAllText(file, mixed 2 3 (fun index -> index <> [| 0; 0; 0 |]) warped)
                   let mesh = Mesh.read file
                   Expect.equal (shapes mesh.Source).Count 3 "hexahedra, prisms and tetrahedra"
-                  let (value, slope), (finerValue, finerSlope) = poisson (Mesh.refine 1 mesh), poisson (Mesh.refine 2 mesh)
+
+                  let (value, slope), (finerValue, finerSlope) =
+                      poisson (Mesh.refine 1 mesh), poisson (Mesh.refine 2 mesh)
+
                   expectNear 0.2 (Math.Log2(value / finerValue)) 3.0 "the order of the value"
                   expectNear 0.15 (Math.Log2(slope / finerSlope)) 2.0 "the order of the gradient")
           } ]

@@ -54,16 +54,25 @@ let private folders =
             "curved quadrilaterals", (28, square + " 110"), (2, 1.0), "200 220 210", 21, 1.0
             "curved tetrahedra", (24, tetrahedron), (3, 1.0 / 6.0), "000 200 020 100 110 010", 22, 0.5
             "hexahedra of 20 nodes", (25, hexahedron), (3, 1.0), square, 23, 1.0
-            "hexahedra of 27 nodes", (29, hexahedron + " 011 211 101 121 110 112 111"), (3, 1.0), square + " 110", 28, 1.0 ] do
+            "hexahedra of 27 nodes",
+            (29, hexahedron + " 011 211 101 121 110 112 111"),
+            (3, 1.0),
+            square + " 110",
+            28,
+            1.0 ] do
           test $"a folder of {name}" {
               for files in [ [ "vtp", 7 ]; [ "vtu", 7 ]; [ "vtu", kind ]; [ "vtp", 7; "vtu", kind ] ] do
-                  let mesh = readFolder volume [ for ending, kind in files -> $"mesh-surfaces/inlet.{ending}", kind, face ]
+                  let mesh =
+                      readFolder volume [ for ending, kind in files -> $"mesh-surfaces/inlet.{ending}", kind, face ]
+
                   expectStraight mesh
                   expectGroups 1e-14 mesh [ dimension, "part", measure; dimension - 1, "inlet", size ]
           }
 
       test "walls in several connected regions" {
-          let walls = [ "walls_combined_connected_region_0", "000 200 220 020"; "walls_combined_connected_region_1", "002 202 222 022" ]
+          let walls =
+              [ "walls_combined_connected_region_0", "000 200 220 020"
+                "walls_combined_connected_region_1", "002 202 222 022" ]
 
           readFolder (12, cube) [ for name, points in walls -> name + ".vtp", 7, points ]
           |> fun mesh -> expectGroups 1e-14 mesh ((3, "part", 1.0) :: [ for name, _ in walls -> 2, name, 1.0 ])
@@ -82,7 +91,9 @@ let private cells =
           let next, far = "200 400 420 220 202 402 422 222", "400 420 422 402"
 
           for mark in [ 1; 8; 32; 33 ] do
-              let mesh = read [ 12, next, mark; 42, "000 200", mark; 12, cube, 16; 9, far, 0; 9, "000 020 022 002", 0 ]
+              let mesh =
+                  read [ 12, next, mark; 42, "000 200", mark; 12, cube, 16; 9, far, 0; 9, "000 020 022 002", 0 ]
+
               expectGroups 1e-14 mesh [ 3, "12", 1.0; 2, "9", 1.0 ]
 
           expectError [ "every cell"; "hidden" ] (fun () -> read [ 12, cube, 32 ] |> ignore)

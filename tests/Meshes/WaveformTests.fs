@@ -89,7 +89,10 @@ let private doubts () =
           "time,p,q\n0 s,1,1\n1 s,3,2\n", "q", Nullable(), "column 2 'p' is taken"
           "step,q\n1,1\n2,2\n", null, Nullable(), "count the rows" ] do
         inFile text (fun path ->
-            Expect.stringContains (Array.exactlyOne (WaveformFile.Read(path, column, null, timeUnit)).Warnings) fragment text)
+            Expect.stringContains
+                (Array.exactlyOne (WaveformFile.Read(path, column, null, timeUnit)).Warnings)
+                fragment
+                text)
 
 let private namedTimes () =
     inFile "Time Step,Time (ms),flow\n1,0,2\n2,100,5\n3,400,4\n4,800,2\n" (fun path ->

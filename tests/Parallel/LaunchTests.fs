@@ -6,7 +6,10 @@ open FsiDsl.Kernels
 /// The job that these variables describe. Process 7 is an interactive shell.
 let private find (variables: string) =
     let table = Map [ for pair in variables.Split ' ' -> pair.Split('=')[0], pair.Split('=')[1] ]
-    Option.ofObj (Launch.Find((fun name -> Option.toObj (table.TryFind name)), (fun task -> task.GetValueOrDefault 7 = 7)))
+
+    Option.ofObj (
+        Launch.Find((fun name -> Option.toObj (table.TryFind name)), (fun task -> task.GetValueOrDefault 7 = 7))
+    )
 
 let private step = "SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0"
 let private shell = $"{step} SLURM_PTY_PORT=5 SLURM_TASK_PID=7"

@@ -59,6 +59,9 @@ let private twoCheckpoints folder =
     run (into folder) { plan with End = Some 0.07 } |> ignore
     run (resuming folder) { plan with End = Some 0.12 } |> ignore
 
+let private signals =
+    [ "TERM", StopReason.Terminate; "HUP", StopReason.HangUp; "USR1", StopReason.UserSignal ]
+
 [<Tests>]
 let tests =
     testList
@@ -174,6 +177,11 @@ let tests =
               expectError [ "recorded columns"; "b (m)" ] (fun () ->
                   onRanks 1 (resuming folder) { plan with Columns = [ "a"; "b" ] })
 
+              let long = String.replicate 300 "x"
+
+              expectError [ "case name was rotor, and is now xxx"; "x…." ] (fun () ->
+                  onRanks 1 (resuming folder) { plan with Name = long })
+
               let manifest = "{\"format\": 2}"B
               File.WriteAllBytes(Path.Combine(checkpoint folder 12, "manifest.json"), manifest)
 
@@ -237,16 +245,16 @@ let tests =
               expectWhole folder)
 
           // A signal reaches every run in the process, so no other test may be running.
-          for name, reason in
-              [ "TERM", StopReason.Terminate
-                "HUP", StopReason.HangUp
-                "USR1", StopReason.UserSignal ] do
+          for name, reason in signals do
               inFolder $"SIG{name} stops at the end of a step" (fun folder ->
                   if not (OperatingSystem.IsLinux()) then
                       skiptest "Only Linux has all these signals."
 
                   // A process that was started with a signal ignored, as by nohup, keeps ignoring it.
-                  if name = "HUP" && Text.RegularExpressions.Regex.IsMatch(read "/proc/self" "status", @"SigIgn:\s\w*[13579bdf]\n") then
+                  if
+                      name = "HUP"
+                      && Text.RegularExpressions.Regex.IsMatch(read "/proc/self" "status", @"SigIgn:\s\w*[13579bdf]\n")
+                  then
                       skiptest "SIGHUP is ignored."
 
                   use witness = new Interruption()
@@ -256,7 +264,9 @@ let tests =
                           use kill = Process.Start("sh", [ "-c"; $"kill -{name} {Environment.ProcessId}" ])
                           SpinWait.SpinUntil((fun () -> witness.Reason = reason), 30_000) |> ignore
 
-                  expectError [ $"SIG{name}" ] (fun () -> run (into folder) { plan with BeforeStep = signal } |> ignore)
+                  expectError [ $"SIG{name}" ] (fun () ->
+                      run (into folder) { plan with BeforeStep = signal } |> ignore)
+
                   Expect.equal (status folder) "stopped" "status"
                   run (resuming folder) plan |> ignore
                   expectWhole folder)

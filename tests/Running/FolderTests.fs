@@ -17,7 +17,10 @@ let private killed (options: HostOptions) (step: int) =
         if next = step then
             invalidOp "killed"
 
-    Expect.throwsT<InvalidOperationException> (fun () -> run options { plan with BeforeStep = stop } |> ignore) "it ends"
+    Expect.throwsT<InvalidOperationException>
+        (fun () -> run options { plan with BeforeStep = stop } |> ignore)
+        "it ends"
+
     File.Delete(Path.Combine(options.Output.Value, "summary.json"))
 
 let private rows (folder: string) (name: string) = File.ReadAllLines(Path.Combine(folder, name)).Length - 1
@@ -35,7 +38,10 @@ let private restarts =
 
       inFolder "a run killed before its first checkpoint begins again, but not as another model" (fun folder ->
           killed (into folder) 8
-          expectError [ "nodes was 7"; "--overwrite" ] (fun () -> run (resuming folder) { plan with Nodes = 8 } |> ignore)
+
+          expectError [ "nodes was 7"; "--overwrite" ] (fun () ->
+              run (resuming folder) { plan with Nodes = 8 } |> ignore)
+
           Expect.equal (rows folder "series.csv") 7 "untouched"
           Expect.hasLength (run (resuming folder) plan).Times 20 "rows"
           Expect.isEmpty (Directory.GetFiles(folder, "s*-*.csv")) "all its rows were computed again")
@@ -70,7 +76,9 @@ let private leases =
                   gate.SignalAndWait()
                   take 0.4 folder
 
-              let jobs = [ for _ in 1..4 -> Tasks.Task.Factory.StartNew(contend, Tasks.TaskCreationOptions.LongRunning) ]
+              let jobs =
+                  [ for _ in 1..4 -> Tasks.Task.Factory.StartNew(contend, Tasks.TaskCreationOptions.LongRunning) ]
+
               let winners = jobs |> List.choose _.Result
               winners |> List.iter _.Dispose()
               Expect.hasLength winners 1 "winners"
@@ -84,7 +92,9 @@ let private leases =
               File.Move(lease + ".next", lease, true)
 
           renew 0
-          let intruder = Tasks.Task.Run(fun () -> expectError [ "Another run" ] (fun () -> run (into folder) plan |> ignore))
+
+          let intruder =
+              Tasks.Task.Run(fun () -> expectError [ "Another run" ] (fun () -> run (into folder) plan |> ignore))
 
           for count in Seq.initInfinite id |> Seq.takeWhile (fun _ -> not (intruder.Wait 20)) do
               renew (count + 1)

@@ -23,9 +23,13 @@ let private variant (change: string) : Case =
     let x = initialPosition.X / 1.0<m>
 
     let wave =
-        Waveform.ofSamples [ for t, v in [ 0.0, 0.0; 1.0, 0.0; 2.0, pick "wave" 1.0 2.0; 3.0, pick "wave" 2.0 1.0; 4.0, 0.0 ] -> t * 1.0<s>, v * 1.0<Pa> ]
+        Waveform.ofSamples
+            [ for t, v in [ 0.0, 0.0; 1.0, 0.0; 2.0, pick "wave" 1.0 2.0; 3.0, pick "wave" 2.0 1.0; 4.0, 0.0 ] ->
+                  t * 1.0<s>, v * 1.0<Pa> ]
 
-    let stiffness = Field.deferred "stiffness" (fun _ -> conditional (x .< pick "threshold" 5.0 6.0, 1e3<Pa>, 2e3<Pa>))
+    let stiffness =
+        Field.deferred "stiffness" (fun _ -> conditional (x .< pick "threshold" 5.0 6.0, 1e3<Pa>, 2e3<Pa>))
+
     let thinning = pick "viscosity" 1e-5<s> 2e-5<s>
 
     let heat (state: State) =
@@ -45,9 +49,18 @@ let private variant (change: string) : Case =
           |> Mesh.boundary "port" (fun (x, y, _) -> y > 0.99<m> && abs (x - pick "boundary" 0.375<m> 0.625<m>) < 0.1<m>)
           |> Mesh.circle [ "bottom" ] (0.5<m>, 100.0<m>) (pick "curve" 100.0<m> 100.001<m>)
           |> mesh
-          fluid "domain" (Fluid.generalised (1.0<kg / m^3>, fun rate -> 1.0<Pa s> / (1.0 + maxOf (thinning * rate, 1.0))))
+          fluid
+              "domain"
+              (Fluid.generalised (1.0<kg / m^3>, fun rate -> 1.0<Pa s> / (1.0 + maxOf (thinning * rate, 1.0))))
           solid "wall" (Solid.incompressible (constant 1.0<kg / m^3>, energy = fun F -> stiffness * ddot F F))
-          on "left" (velocity (vector (ofTime "gust" (fun t -> if t > pick "function" 0.15<s> 0.16<s> then 1.0<m / s> else 0.0<m / s>), 0.0<m / s>)))
+          on
+              "left"
+              (velocity (
+                  vector (
+                      ofTime "gust" (fun t -> if t > pick "function" 0.15<s> 0.16<s> then 1.0<m / s> else 0.0<m / s>),
+                      0.0<m / s>
+                  )
+              ))
           on "right" (pressure wave.Now)
           on "port" (Condition("push", Role.Traction, push))
           on "top" (displacement (vector (variable "lift" (pick "variable" 0.0<m> 0.01<m>), 0.0<m>)))
@@ -63,8 +76,14 @@ let private variant (change: string) : Case =
 
 let private run (options: HostOptions) (change: string) =
     let given = variant change
-    let machine = Kernels.Machine(options.Communicator, new Kernels.Team(1), Kernels.Machine.WidestVectorBytes)
-    let plan = { given.Plan with Mesh = Some(Mesh { given.Plan.Mesh.Value.Recipe with Machine = Some machine }) }
+
+    let machine =
+        Kernels.Machine(options.Communicator, new Kernels.Team(1), Kernels.Machine.WidestVectorBytes)
+
+    let plan =
+        { given.Plan with
+            Mesh = Some(Mesh { given.Plan.Mesh.Value.Recipe with Machine = Some machine }) }
+
     RunLoop.runWith (quiet ()) options (Engine(Case(given.Name, plan)))
 
 open Expecto // After the case, since FsiDsl has a `test` of its own.
