@@ -52,7 +52,9 @@ let private requireSame (simulation: IRunnable) (ranks: Communicator) (present: 
     refuseAny (differences stored.Identity (JournalFiles.identity simulation))
 
     match stored.Journal.Facts with
-    | None -> []
+    | None ->
+        [ "An earlier version stored this run, so a change to a record's place, a curved surface, a group of the mesh "
+          + "or a function of the script cannot be noticed." ]
     | Some earlier ->
         let present =
             if earlier.Horizon = present.Horizon then

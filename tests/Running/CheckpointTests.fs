@@ -136,6 +136,7 @@ let tests =
               copy (Path.Combine(__SOURCE_DIRECTORY__, "format-1")) folder
               let results = run (resuming folder) plan
               Expect.stringContains (read folder "summary.json") "Resumed at t = 0.03 s" "it was used"
+              Expect.stringContains (read folder "summary.json") "cannot be noticed" "less is compared"
               Expect.hasLength results.Times 20 "rows"
 
               for time, value in Array.zip results.Times results["tip.y"] do
