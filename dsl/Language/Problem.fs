@@ -54,7 +54,7 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     [<Literal>]
     static let Rounding = 2e-15
 
-    /// No goal lies below this share of the size that the tolerance is relative to.
+    /// No share of a first residual is aimed for below this share of the size that the tolerance is relative to.
     [<Literal>]
     static let FinestGoal = 1e-11
 
@@ -246,10 +246,12 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
                     references
                     sizes
 
-            match stopping.Gain with
-            | Some gain when first && own[0] > 0.0 ->
-                let floor = max (FinestGoal * defaultArg typical references[0]) (Rounding * sizes[0])
-                slack <- max 1.0 (own[0] / max (gain.Value * present[0]) floor)
+            match stopping.Goal with
+            | Some goal when first && own[0] > 0.0 ->
+                let whole = typical |> Option.filter ((<) 0.0) |> Option.defaultValue references[0]
+                let gained = max (goal.OfFirst.Value * present[0]) (FinestGoal * whole)
+                let aim = min gained (goal.OfSize.Value * references[0])
+                slack <- max 1.0 (own[0] / List.max [ aim; Rounding * sizes[0]; Rounding * references[0] ])
                 borrowedSize <- typical |> Option.filter ((>) references[0]) |> Option.map (fun _ -> references[0])
             | _ -> ()
 

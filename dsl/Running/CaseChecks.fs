@@ -132,6 +132,36 @@ let withInflow (model: Model) (times: float list) (read: unit -> 'a) : 'a list =
     state.Mesh.Time <- time
     readings
 
+/// Warns of an inlet that delivers less than its condition states, because walls hold the nodes of its rim.
+let inflowCorners (model: Model) (times: float list) : unit =
+    let state = model.State
+    let mesh = state.Mesh
+
+    for condition in model.VelocityConditions do
+        let inlet = within state.Fluid condition.Selection
+
+        if
+            condition.Values.Length = mesh.Dimension
+            && model.Description.Conditions
+               |> List.exists (fun (boundary, own) -> boundary = condition.Selection && own.Role = Role.Inflow)
+            && mesh.HasBoundary inlet
+        then
+            let parts = [| yield! List.map snd condition.Values; Expr.zero |]
+            let stated = Quantity.create<Vector<m / s>> parts[..2] (Notation.name "inflow")
+            let over (speed: Scalar<m / s>) = float (integrate mesh (ds inlet speed))
+
+            let flows () =
+                over (abs (dot stated normal)), over (abs (dot state.Velocity normal)), over (norm stated)
+
+            let wanted, delivered, gross = withInflow model times flows |> List.maxBy (fun (flow, _, _) -> flow)
+
+            if wanted > 0.01 * gross && delivered < 0.99 * wanted then
+                mesh.Domain.Announce(
+                    $"Warning: the inflow on \"{condition.Selection}\" loses "
+                    + $"{Wording.rounded 2 (100.0 * (1.0 - delivered / wanted))} %% at its corners, where walls hold "
+                    + "the nodes. `flatFlow` and `parabolicFlow` deliver a flow rate exactly."
+                )
+
 let isClosed (state: State) : bool =
     not (state.Mesh.HasBoundary(state.Boundaries [ Role.Traction ]))
     && state.Solids |> List.forall _.Law.IsIncompressible
@@ -139,14 +169,31 @@ let isClosed (state: State) : bool =
 /// What enters a closed, incompressible domain must leave it.
 let balanced (model: Model) (times: float list) : unit =
     let mesh, v = model.State.Mesh, model.State.Velocity
-    let moves = mesh.HasBoundary(model.State.Boundaries [ Role.MovingWall ])
+    let has (role: Role) = mesh.HasBoundary(model.State.Boundaries [ role ])
 
-    let flows () =
-        float (integrate mesh (ds everywhere (dot v normal))), float (integrate mesh (ds everywhere (norm v)))
+    let over (displacement: Vector<m>) (value: Scalar<'u>) =
+        float (integrate mesh (movedBy displacement (ds everywhere value)))
 
-    for net, gross in withInflow model (if moves then [ times.Head ] else times) flows do
-        if abs net > 0.01 * gross then
-            refuse (
-                $"The conditions give a net inflow of {shown -net} m³/s into a closed, incompressible domain. "
-                + "Make one boundary tractionFree or doNothing, or balance the flows."
-            )
+    let flows () = over Vector.Zero (dot v normal), over Vector.Zero (norm v)
+
+    // Walls that turn keep the volume, although a step's flow through them is not zero.
+    let volumes () =
+        let start = model.State.DisplacementHistory.Past
+        let swept, enclosed = model.State.Clock.Lead * v, dot position normal / float mesh.Dimension
+        let before = over start enclosed
+        over (start + swept) enclosed - before, over start (norm swept) + 1e-8 * before
+
+    if has Role.MovingWall && not (has Role.Inflow) then
+        for change, swept in withInflow model times volumes do
+            if abs change > 0.01 * swept then
+                refuse (
+                    $"The moving walls change the volume of a closed, incompressible domain by {shown change} m³, "
+                    + "which needs a net inflow. Make one boundary tractionFree or doNothing, or keep the volume."
+                )
+    else
+        for net, gross in withInflow model (if has Role.MovingWall then [ times.Head ] else times) flows do
+            if abs net > 0.01 * gross then
+                refuse (
+                    $"The conditions give a net inflow of {shown -net} m³/s into a closed, incompressible domain. "
+                    + "Make one boundary tractionFree or doNothing, or balance the flows."
+                )

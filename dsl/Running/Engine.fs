@@ -36,7 +36,7 @@ type internal Engine(case: Case) =
 
         Model(mesh, clock, description, settings.Setting, BeforeFields = requireMemory)
 
-    let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.bdf2 [ Predictor; Corrector ])
+    let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.automatic ())
     let stepper = settings.During(fun () -> scheme.Prepare model)
     let state, isSteady = model.State, stepper.Converged.IsSome
 
@@ -59,16 +59,29 @@ type internal Engine(case: Case) =
         | Some tolerance when not isSteady -> Some(StepControl(state, settings.Step.Value, tolerance))
         | _ -> None
 
+    let forcing, soundness = Forcing model, Soundness state
+
+    let steadyForcing =
+        stepper.Converged |> Option.map (fun converged -> SteadyForcing(forcing, domain, converged))
+
     let settling =
+        match plan.Settle with
+        | Some(period, change) when not isSteady ->
+            let restsFrom () =
+                forcing.RestsFrom(settings.End.Value, settings.Step.Value, float period, change)
+
+            Some(Settling(state, float period, change, restsFrom))
+        | _ -> None
+
+    // The mark tells a later run that the time in a checkpoint is a pseudo-time.
+    do
         if isSteady then
-            None
-        else
-            plan.Settle |> Option.map (fun (period, change) -> Settling(state, float period, change))
+            clock.Variable("steady scheme", 1.0) |> ignore
 
     let keeping = Keeping(mesh, clock)
     let frames = lazy (FrameSource.Of state)
     let mutable steps = 0
-    let stepping = Stepping(state, stepper, settings, control, keeping, recorder)
+    let stepping = Stepping(state, stepper, settings, control, keeping, recorder, soundness)
 
     /// Some times of the run, at which its conditions are tried.
     let trialTimes =
@@ -84,6 +97,9 @@ type internal Engine(case: Case) =
              Effects.run state (function
                  | EffectKind.AtStart action -> Some action
                  | _ -> None)
+
+             recorder.Start()
+             CaseChecks.inflowCorners model trialTimes
 
              if CaseChecks.isClosed state then
                  CaseChecks.balanced model trialTimes)
@@ -117,7 +133,7 @@ type internal Engine(case: Case) =
 
         member _.Finished =
             match stepper.Converged with
-            | Some converged -> steps > 0 && converged ()
+            | Some converged -> steps > 0 && converged () && steadyForcing.Value.HasEnded
             | None ->
                 domain.Time >= settings.End.Value - 1e-6 * settings.Step.Value
                 || settling |> Option.exists _.IsSettled
@@ -130,7 +146,12 @@ type internal Engine(case: Case) =
             started.Force()
             use _ = domain.Level.Machine.Measure "step"
             domain.Solves.Clear()
-            settings.During(fun () -> stepping.Take(steps + 1))
+            let take () = settings.During(fun () -> stepping.Take(steps + 1))
+
+            match steadyForcing with
+            | Some data -> data.Around(steps, take)
+            | None -> take ()
+
             settings.ReviewTolerance(scheme, model)
             settling |> Option.iter _.Update()
             steps <- steps + 1
@@ -154,3 +175,12 @@ type internal Engine(case: Case) =
             started.Force()
             steps <- keeping.Restore(stored, exactly)
             recorder.Forget()
+
+            // Checkpoints of the first release have no mark, but those of its steady scheme have a pseudo-step.
+            let wasSteady =
+                [ "variable steady scheme"; "variable pseudo-step" ] |> List.exists stored.Numbers.ContainsKey
+
+            if wasSteady && not (isSteady || exactly) then
+                steps <- 0
+                domain.Time <- 0.0
+                clock.Restart()

@@ -7,6 +7,7 @@ open FsiDsl.Kernels
 [<Sealed>]
 type internal Recorder(domain: Domain, records: Recording list) =
     let readers = ResizeArray<Recording * (unit -> float[])>()
+    let starters, reported = ResizeArray<Effect>(), Collections.Generic.HashSet<string>()
     let mutable row: float[] option = None
 
     let read () =
@@ -37,20 +38,29 @@ type internal Recorder(domain: Domain, records: Recording list) =
               fun state ->
                   let read, effects = recording.Prepare state
                   readers.Add((recording, read))
-                  effects ]
+                  let atStart, others = effects |> List.partition _.Kind.IsAtStart
+                  starters.AddRange atStart
+                  others ]
+
+    /// Lets the records take their first values, once all else has made the initial state.
+    member _.Start() : unit =
+        for effect in starters do
+            match effect.Kind with
+            | EffectKind.AtStart action -> action ()
+            | _ -> ()
 
     member _.Columns: Column list = columns.Value
     member _.Row: float[] = row |> Option.defaultWith read
 
-    /// Reads the records at the end of a step, which fails if one is not finite.
+    /// Reads the records at the end of a step. One that is not finite is kept as it is, with a warning.
     member _.Update() : unit =
         row <- Some(read ())
 
         for column, value in Seq.zip columns.Value row.Value do
-            if not (Double.IsFinite value) then
-                giveUp (
-                    $"The record \"{column.Name}\" is {shown value}. "
-                    + "Look for a division by zero in its expression, or for a cell that is about to fold."
+            if not (Double.IsFinite value) && reported.Add column.Name then
+                domain.Announce(
+                    $"Warning at t = {shown domain.Time} s: the record \"{column.Name}\" is {shown value}. "
+                    + "Look for a division by zero in its expression. The run goes on."
                 )
 
     /// After the state has been put back or replaced.

@@ -108,6 +108,19 @@ module Running =
             ($"{Wording.rounded 2 (List.max rates * step)} at the inflow, "
              + $"and {Wording.rounded 2 finest} at that speed in the smallest cell")
 
+        let reynolds =
+            let speed =
+                CaseChecks.withInflow engine.Model engine.TrialTimes (fun () ->
+                    maximum mesh state.Fluid (norm state.Velocity))
+                |> List.max
+
+            [ for region, law in state.Fluids do
+                  let onCell = law.Density * speed * cellSize / law.Viscosity(speed / cellSize)
+
+                  if speed > 0.0<m / s> then
+                      minimum mesh region onCell
+                      maximum mesh region onCell ]
+
         String.concat
             Environment.NewLine
             [ $"{runnable.Name}: no errors"
@@ -116,6 +129,11 @@ module Running =
               "memory: about " + Footprint.gigabytes bytes + (if ranks > 1 then " a rank" else "")
               if runnable.End.IsSome && mesh.HasBoundary(within state.Fluid (state.Boundaries [ Role.Inflow ])) then
                   $"Courant number: {courant engine.Settings.Step.Value}"
+              if not reynolds.IsEmpty then
+                  $"cell Reynolds number: from {Wording.rounded 2 (List.min reynolds)} to "
+                  + $"{Wording.rounded 2 (List.max reynolds)}, at the greatest given speed"
+              elif not state.Fluids.IsEmpty then
+                  "cell Reynolds number: unknown before the run, since no speed is given"
               "columns: " + String.concat ", " (runnable.Columns |> List.map _.Name)
               "settings:"
               for name, text in runnable.Settings do

@@ -77,7 +77,7 @@ type internal StepControl(state: State, first: float, tolerance: float) =
 /// Tells when a flow has become steady, or repeats after a period. The pressure counts too: in a rigid vessel the
 /// velocity repeats long before a Windkessel has filled.
 [<Sealed>]
-type internal Settling(state: State, period: float, tolerance: float) =
+type internal Settling(state: State, period: float, tolerance: float, dataRestFrom: unit -> float) =
     let clock, v, p = state.Clock, state.Velocity, state.Pressure
     let weight, settled = variable "weight" 0.0, clock.Variable("settled", 0.0)
 
@@ -115,6 +115,22 @@ type internal Settling(state: State, period: float, tolerance: float) =
         mostEnergy.Value <- 0.0
         mostStress.Value <- 0.0
 
+    /// The time from which the case's data no longer change, as far as it is known.
+    let mutable rest = 0.0
+
+    /// A flow that changes little may still be following a slow load, or be waiting for a later one.
+    let judge (isCalm: bool) =
+        let domain = state.Mesh.Domain
+
+        if isCalm && domain.Time - period >= rest then
+            rest <- dataRestFrom ()
+
+        settled.Value <- if isCalm && domain.Time - period >= rest then 1.0 else 0.0
+
+        if settled.Value > 0.0 then
+            let how = if period = 0.0 then "is steady" else $"repeats after {shown period} s"
+            domain.Announce $"The run ends at t = {shown domain.Time} s, since the flow {how}, to {shown tolerance}."
+
     member _.IsSettled: bool = settled.Value > 0.0
 
     /// After a step.
@@ -124,11 +140,11 @@ type internal Settling(state: State, period: float, tolerance: float) =
         mostStress.Value <- max mostStress.Value (read stresses)
 
         if period = 0.0 then
-            settled.Value <- if mostEnergy.Value > 0.0 && change () * time / step <= tolerance then 1.0 else 0.0
+            judge (mostEnergy.Value > 0.0 && change () * time / step <= tolerance)
             forget ()
         elif floor (time / period + 1e-9) > floor ((time - step) / period + 1e-9) then
             weight.Value <- (time - period * floor (time / period + 1e-9)) / step
-            settled.Value <- if time > 1.5 * period && change () <= tolerance then 1.0 else 0.0
+            judge (time > 1.5 * period && change () <= tolerance)
             keepVelocity ()
             keepPressure ()
             forget ()

@@ -18,7 +18,8 @@ type internal Stepping
         settings: CaseSettings,
         control: StepControl option,
         keeping: Keeping,
-        recorder: Recorder
+        recorder: Recorder,
+        soundness: Soundness
     ) =
     /// The first warning comes when a cell has shrunk to this share of its volume.
     [<Literal>]
@@ -50,6 +51,10 @@ type internal Stepping
             | _ -> None)
 
         let ratio = Sampling.requireUnfolded domain cells motion
+
+        if stepper.Converged.IsNone then
+            soundness.Check()
+
         recorder.Update()
         ratio
 
@@ -94,7 +99,8 @@ type internal Stepping
             try
                 Ok(advance length)
             with
-            | :? SimulationException as error -> Error error
+            | :? SimulationException as error ->
+                Error(SimulationException(soundness.Explain(error, stepper.Converged.IsSome), Place = error.Place))
             | _ ->
                 undo ()
                 reraise ()

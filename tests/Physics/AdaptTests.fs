@@ -16,9 +16,12 @@ let private startUp (items: Item list) : Simulation =
 
 let private exact (t: float) : float = (1.0 - exp (-2.0 * t)) / 4e3
 
-/// A record that has no value after a step longer than 0.03 s, so that such a step fails.
+/// Makes any step fail that is longer than 0.03 s.
 let private fragile: Item =
-    record "fragile" (meanOn "left" "1" (fun state -> sqrt (1.0 - state.Clock.Step / 0.03<s>)))
+    extend "fragile" (fun state ->
+        [ Effect.afterStep (fun () ->
+              if state.Clock.Step.Value > 0.03<s> then
+                  giveUp "The step is too long for something fragile.") ])
 
 [<Tests>]
 let tests =

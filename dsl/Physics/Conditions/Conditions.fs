@@ -1,6 +1,11 @@
 namespace FsiDsl
 
+open System.Runtime.CompilerServices
+
 module internal Boundary =
+    /// The boundaries of each state that let a developed flow pass.
+    let undisturbed: ConditionalWeakTable<State, ResizeArray<string>> = ConditionalWeakTable()
+
     let moved (state: State) (form: Form<'u>) : Form<'u> = movedBy state.Displacement form
 
     let require (state: State) (region: string, material: string) (boundary: string) (condition: string) : unit =
@@ -24,6 +29,20 @@ module internal Boundary =
 
         [ Effect.load (moved state (ds boundary (-value * dot normal phi)))
           Effect.linearisation (moved state follower) ]
+
+    /// Points to `opening` if a pressure on this boundary, and no given inflow, drives a flow to another boundary.
+    let suggestOpening (state: State) (boundary: string) : unit =
+        let hasFluid (faces: string) = state.Mesh.HasBoundary(within state.Fluid faces)
+
+        if
+            hasFluid (without (anyOf (List.ofSeq (undisturbed.GetOrCreateValue state))) boundary)
+            && hasFluid (without boundary (state.Boundaries [ Role.Traction ]))
+            && not (hasFluid (state.Boundaries [ Role.Inflow ]))
+        then
+            announce
+                state.Mesh
+                ($"Note: `pressure` on \"{boundary}\" is the whole traction, so it bears no shear and bends the flow "
+                 + "that it drives. For an inlet or an outlet that leaves developed flow alone, use `opening`.")
 
     /// Takes out the kinetic energy that fluid brings in through an open boundary, which no traction bounds.
     let backflow (state: State) (boundary: string) (damped: Vector<m / s>) : Effect =
@@ -62,6 +81,7 @@ module Conditions =
         let effects (boundary: string) (state: State) =
             let v = state.Velocity
             Boundary.require state (state.Fluid, "fluid") boundary "doNothing"
+            (Boundary.undisturbed.GetOrCreateValue state).Add boundary
 
             [ for region, law in state.Fluids do
                   let viscosity = law.Viscosity(grad state.VelocityHistory.Extrapolated)
@@ -122,14 +142,26 @@ module Conditions =
 /// Conditions whose arguments may be numbers, parameters or expressions.
 [<AutoOpen; AbstractClass; Sealed>]
 type Loads =
-    /// A pressure that follows the boundary as it moves. Where fluid enters, its tangential velocity is damped, and
-    /// its normal velocity only in the departure from its own trend, so that the pressure is not shifted.
+    /// A pressure as the whole traction, σ n = -p n, which follows the boundary as it moves. It bends a flow that
+    /// passes, so an inlet or an outlet is better an `opening`. Where fluid enters, its tangential velocity is
+    /// damped, and its normal velocity only in the departure from its own trend, so that the pressure is not shifted.
     static member pressure(value: Scalar<Pa>) : Condition =
         let effects (boundary: string) (state: State) =
             let trend = dot state.VelocityHistory.Extrapolated normal * normal
-            Boundary.backflow state boundary (state.Velocity - trend) :: Boundary.pressed state boundary value
+
+            Effect.atStart (fun () -> Boundary.suggestOpening state boundary)
+            :: Boundary.backflow state boundary (state.Velocity - trend)
+            :: Boundary.pressed state boundary value
 
         Condition($"pressure {value}", Role.Traction, effects)
+
+    /// An inlet or an outlet at a given pressure, which leaves a developed flow undisturbed: η (∇v) n - p n = -p₀ n.
+    static member opening(pressure: Scalar<Pa>) : Condition =
+        let effects (boundary: string) (state: State) =
+            Boundary.require state (state.Fluid, "fluid") boundary "opening"
+            (Loads.pressure pressure + doNothing).Effects(boundary, state)
+
+        Condition($"opening {pressure}", Role.Traction, effects)
 
     /// The tissue around a solid: a traction of -(stiffness × displacement + damping × velocity) per initial area.
     static member support(stiffness: Scalar<Pa / m>, ?damping: Scalar<Pa s / m>) : Condition =
@@ -200,6 +232,9 @@ type Loads =
 type Loads with
     /// The same, from a number.
     static member pressure(value: float<Pa>) : Condition = Loads.pressure (constant value)
+
+    /// The same, from a number.
+    static member opening(pressure: float<Pa>) : Condition = Loads.opening (constant pressure)
 
     /// The same, from numbers.
     static member support(stiffness: float<Pa / m>, ?damping: float<Pa s / m>) : Condition =

@@ -17,13 +17,10 @@ module internal Writing =
                 (fun region -> if isFluid state region then None else Some(value state region :> Quantity)), [])
         )
 
-    /// The shear traction of a fluid with the velocity gradient L on a surface, whose normal n points out of it.
-    let shear (law: FluidLaw) (L: Tensor<s^-1>) (n: Vector<1>) : Vector<Pa> =
-        let traction = -2.0 * law.Viscosity L * (sym L * n)
-        traction - dot traction n * n
-
-    /// The shear traction of the fluid on its walls and solids, as a field; and what brings it up to date.
-    let wallShear (state: State) : Vector<Pa> * (unit -> unit) =
+    /// The shear traction of the fluid on its walls and solids, as a field; what brings it up to date; and the
+    /// effects that this needs.
+    let wallShear (state: State) : Vector<Pa> * (unit -> unit) * Effect list =
+        let shear, effects = WallTraction.shear state
         let field = Field.vector<Pa>(state.Mesh, "wall shear stress", state.Degree)
         let walls = anyOf [ state.Boundaries [ Role.Wall; Role.MovingWall ]; state.Interface ]
 
@@ -34,11 +31,11 @@ module internal Writing =
         let onWalls =
             [ for region, law in state.Fluids -> dirichlet (field, within region walls, shear law L n) ]
 
-        field, (fun () -> onWalls |> List.iter _.Impose())
+        field, (fun () -> onWalls |> List.iter _.Impose()), effects
 
     /// The means over time, since a moment, of the wall shear stress and of its size.
     let meanShear (name: string) (since: float<s>) (state: State) : Vector<Pa> * Scalar<Pa> * Effect list =
-        let shear, update = wallShear state
+        let shear, update, effects = wallShear state
 
         let mean, size =
             Field.like "mean shear" shear, Field.scalar<Pa>(state.Mesh, "mean size of the shear", state.Degree)
@@ -57,7 +54,7 @@ module internal Writing =
                 mean.Assign(mean + share * (shear - mean))
                 size.Assign(size + share * (norm shear - size))
 
-        mean, size, [ Effect.afterStep accumulate ]
+        mean, size, Effect.afterStep accumulate :: effects
 
 /// What to write with the fields.
 [<AutoOpen>]
@@ -112,14 +109,14 @@ module Outputs =
     /// The shear traction of the fluid on walls and solids. It is zero away from them.
     let wallShearStress: Output<Pa> =
         let prepare state =
-            let shear, update = Writing.wallShear state
-            (fun _ -> Some(shear :> Quantity)), [ Effect.beforeOutput update ]
+            let shear, update, effects = Writing.wallShear state
+            (fun _ -> Some(shear :> Quantity)), Effect.beforeOutput update :: effects
 
         Output<Pa>("Pa", prepare)
 
     /// To record: the mean size of the wall shear stress over a wall of the fluid, or over a solid region's surface.
     let wallShearOn (surface: string) : Probe<Pa> =
-        Reading.number "Pa" (fun state ->
+        let prepare (state: State) =
             let over (value: FluidLaw -> Scalar<Pa>) =
                 List.sum [ for region, law in state.Fluids -> ds (within region surface) (value law) ]
                 |> movedBy state.Displacement
@@ -127,9 +124,12 @@ module Outputs =
             if not (state.Mesh.HasBoundary(within state.Fluid surface)) then
                 refuse $"No fluid touches \"{surface}\", so there is no wall shear stress to record."
 
-            let sum = over (fun law -> norm (Writing.shear law (grad state.Velocity) normal))
+            let shear, effects = WallTraction.shear state
+            let sum = over (fun law -> norm (shear law (grad state.Velocity) normal))
             let area = over (fun _ -> constant 1.0<Pa>)
-            fun () -> 1.0<Pa> * integrate state.Mesh sum / integrate state.Mesh area)
+            (fun () -> [| 1.0<Pa> * integrate state.Mesh sum / integrate state.Mesh area |]), effects
+
+        Probe<Pa>("Pa", prepare)
 
     /// The mean size of the wall shear stress since a moment.
     let meanWallShearStress (since: float<s>) : Output<Pa> =

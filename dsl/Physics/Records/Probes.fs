@@ -17,6 +17,28 @@ module internal Reading =
             let moved = movedBy state.Displacement (form state)
             fun () -> integrate state.Mesh moved)
 
+    /// The power of the fluid's own stress on a boundary, along a vector.
+    let tractionOn (state: State) (boundary: string) (along: Vector<'u>) : Form<N * 'u> =
+        List.sum
+            [ for region, _ in state.Fluids -> ds (within region boundary) (dot (state.Stress region * normal) along) ]
+        |> movedBy state.Displacement
+        |> withQuadrature (state.Degree + 1)
+
+    /// The boundaries on which the fluid's velocity is not its own to choose.
+    let supports (state: State) : string =
+        anyOf [ state.Boundaries [ Role.Inflow; Role.Wall; Role.MovingWall ]; state.Interface ]
+
+    /// What a momentum residual says that the traction on the fluid is, beyond what its stress says. Planes of
+    /// symmetry bear no shear, whatever the discrete stress is there.
+    let missedTraction (state: State) (planes: string) : Form<W> -> Form<W> =
+        let phi = test state.Velocity
+
+        let rim =
+            tractionOn state (without planes (anyOf [ everywhere; state.Interface ])) phi
+            + tractionOn state planes (dot phi normal * normal)
+
+        fun momentum -> restrictedTo state.Fluid momentum - rim
+
     let kinetic (state: State) : Form<J> =
         List.sum
             [ for region, density in state.Densities -> dx region (0.5 * density * dot state.Velocity state.Velocity) ]
@@ -60,29 +82,14 @@ module Probes =
             if not (mesh.HasBoundary surface) then
                 refuse $"No fluid touches \"{anyOf surfaces}\", so there is no force of the fluid to record."
 
-            let tractionOn (boundary: string) (along: Vector<'v>) =
-                List.sum
-                    [ for region, _ in state.Fluids ->
-                          ds (within region boundary) (dot (state.Stress region * normal) along) ]
-                |> movedBy state.Displacement
-                |> withQuadrature (state.Degree + 1)
-
-            let planes = without surface (state.Boundaries [ Role.Symmetry ])
-            let supports = anyOf [ state.Boundaries [ Role.Inflow; Role.Wall; Role.MovingWall ]; state.Interface ]
-
             let axes = List.take mesh.Dimension [ vector (1.0, 0.0); vector (0.0, 1.0); vector (0.0, 0.0, 1.0) ]
-            let direct = [| for axis in axes -> -(tractionOn surface axis) |]
-
-            // A plane of symmetry bears no shear, whatever the discrete stress says.
-            let rim =
-                tractionOn (without planes (anyOf [ everywhere; state.Interface ])) (test v)
-                + tractionOn planes (dot (test v) normal * normal)
-
+            let direct = [| for axis in axes -> -(Reading.tractionOn state surface axis) |]
+            let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let force, isCurrent = Array.zeroCreate<float<N>> axes.Length, ref false
 
             // The stress gives each face its share, and the residual corrects it node by node.
             let measure (momentum: Form<W>) =
-                let correction = reaction supports (restrictedTo state.Fluid momentum - rim) v surface
+                let correction = reaction (Reading.supports state) (missed momentum) v surface
                 direct |> Array.iteri (fun i form -> force[i] <- integrate mesh form + correction[i])
                 isCurrent.Value <- true
 

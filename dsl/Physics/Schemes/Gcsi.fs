@@ -1,6 +1,6 @@
 namespace FsiDsl
 
-/// The geometry-convective semi-implicit scheme. Its options are the same in all four forms:
+/// The geometry-convective semi-implicit scheme. Its options are the same wherever they appear:
 /// `degree` of the velocity (2); `paperTangent`, the constant tangent in place of the exact one;
 /// `continuousPressure` across interfaces; the `monolithic` preconditioner; `stabilised`, for high Reynolds numbers;
 /// and `relaxation`, the time in which an error in a solid's volume is taken out (ten steps).
@@ -13,11 +13,17 @@ type Gcsi =
           PaperTangent = defaultArg paperTangent false
           ContinuousPressure = defaultArg continuousPressure false
           Monolithic = defaultArg monolithic false
-          Stabilised = defaultArg stabilised false
+          Stabilisation = if defaultArg stabilised false then "subscales" else "none"
           Relaxation = relaxation }
 
     static member private Word(stages: Stage list) : string =
         String.concat "" [ for stage in stages -> if stage = Predictor then "P" else "C" ]
+
+    /// The scheme of a case that names none. It is of second order, and starts with a predictor and a corrector. It
+    /// stabilises the flow and changes its stages when the run shows the need, and says so in the log.
+    static member automatic(?degree: int) : Scheme =
+        let choices = Gcsi.Choices(degree, None, None, None, None, None)
+        Scheme("GCSI", Transient.prepare 2 "auto" 1e-4 { choices with Stabilisation = "auto" })
 
     /// Of second order in time, with these stages in each step.
     static member bdf2

@@ -14,15 +14,13 @@ type internal GcsiOptions =
         Monolithic: bool
         /// Whether a corrector that comes first extrapolates its wind, or takes that of the step before.
         ExtrapolatesWind: bool
-        /// none, subscales or streamline.
-        Stabilisation: string
-        /// One over η_V, the time in which an error in the solid's volume is taken out.
-        VolumeRate: Scalar<s^-1>
+        /// The density that gives each solid its inertia in place of its own, if there is one.
+        PseudoDensity: Scalar<kg / m^3> option
     }
 
 /// The equations of a stage. The state's displacement and mesh velocity are the stage's u# and w#.
 [<Sealed>]
-type internal GcsiForms(model: Model, state: State, options: GcsiOptions) =
+type internal GcsiForms(model: Model, state: State, options: GcsiOptions, volumeSources: Form<W>) =
     let v, p, u, w = state.Velocity, state.Pressure, state.Displacement, state.MeshVelocity
     let phi, q, lead = test v, test p, state.Clock.Lead
 
@@ -46,6 +44,14 @@ type internal GcsiForms(model: Model, state: State, options: GcsiOptions) =
         )
 
     let lawStress (body: Body) = cauchy (body.Piola(F, Grad w))
+
+    /// The same, also where the strain is so small that I + Grad u has lost it to rounding, as in steel under a
+    /// breeze. There the law is asked at a magnified strain, and its answer is scaled back.
+    let preciseStress (body: Body) =
+        let H, atRest = Grad u, body.Piola(I, Grad w)
+        let zoom = maxOf (1e-8 / (sqrt (ddot H H) + 1e-100), 1.0)
+        cauchy (atRest + (body.Piola(I + zoom * H, Grad w) - atRest) / zoom)
+
     let heldBy (body: Body) = if body.Law.IsIncompressible then latestPressure else Scalar.Zero
 
     let paperTangent (body: Body) (L: Tensor<s^-1>) =
@@ -67,50 +73,30 @@ type internal GcsiForms(model: Model, state: State, options: GcsiOptions) =
         linearised body.Piola L
         + lead * (L * (tension * shifted * shifted - lawStress body) + bulk * tr L * I)
 
-    /// The part of the convection that the continuous space can represent.
-    let resolved =
-        lazy (Field.vector<m / s^2>(state.Mesh, "resolved convection", state.Degree, state.Fluid))
+    let stabiliser = Stabiliser(model, state, wind, viscosity)
+    let convected (stage: Stage) = if stage = Predictor then extrapolated else v
 
-    let crossing = 2.0 * float state.Degree * cellsCrossed wind
+    let densities =
+        match options.PseudoDensity with
+        | Some density ->
+            [ for region, law in state.Fluids -> region, law.Density ]
+            @ [ for body in state.Solids -> body.Region, density ]
+        | None -> state.Densities
 
-    /// How long an eddy that the mesh cannot resolve lasts.
-    let lifetime (law: FluidLaw) : Scalar<s> =
-        let size = cellSize / float state.Degree
-        let diffusing = 12.0 * viscosity law / (law.Density * size * size)
-        1.0 / sqrt (crossing * crossing + diffusing * diffusing + 1.0 / (lead * lead))
-
-    let gradDiv (law: FluidLaw) : Scalar<Pa s> =
-        if options.Stabilisation = "subscales" then
-            law.Density * lifetime law * dot wind wind
-        else
-            Scalar.Zero
-
-    let stabilisation (law: FluidLaw) : Scalar<W / m^3> =
-        match options.Stabilisation with
-        | "streamline" ->
-            let peclet = law.Density * dot wind wind / ((crossing + 1e-100<s^-1>) * viscosity law)
-            let size = conditional (peclet .> 1.0, (1.0 / tanh peclet - 1.0 / peclet) / crossing, 0.0<s>)
-            law.Density * size * dot (grad v * wind) (grad phi * wind)
-        | "subscales" ->
-            law.Density * lifetime law * dot (grad v * wind - resolved.Value) (grad phi * wind)
-            + gradDiv law * div v * div phi
-        | _ -> Scalar.Zero
-
-    let momentum (stage: Stage) (tangent: Body -> Tensor<s^-1> -> Tensor<Pa>) : Form<W> =
-        let convected = if stage = Predictor then extrapolated else v
-
+    let momentum (stage: Stage) (kind: Stabilisation) (tangent: Body -> Tensor<s^-1> -> Tensor<Pa>) : Form<W> =
         List.sum
-            [ for region, density in state.Densities do
+            [ stabiliser.OnOpenings(kind, phi)
+              for region, density in densities do
                   dx region (density * dot (v - state.VelocityHistory.Past) phi / lead)
               for region, law in model.Fluids do
                   let stress = 2.0 * viscosity law * sym (grad v) - p * I
 
                   dx
                       region
-                      (law.Density * dot (grad convected * wind) phi + ddot stress (grad phi) - q * div v
-                       + stabilisation law)
+                      (law.Density * dot (grad (convected stage) * wind) phi + ddot stress (grad phi) - q * div v
+                       + stabiliser.InCells(kind, law, phi))
               for body in model.Solids do
-                  dx body.Region (ddot (lawStress body + tangent body (grad v - grad w)) (grad phi))
+                  dx body.Region (ddot (preciseStress body + tangent body (grad v - grad w)) (grad phi))
 
                   if body.Law.IsIncompressible then
                       dx body.Region (-p * div phi - q * div v) ]
@@ -124,30 +110,48 @@ type internal GcsiForms(model: Model, state: State, options: GcsiOptions) =
         moved (ds state.Interface (-latestPressure * dot (tr L * normal - L.T * normal) phi))
         - model.LinearisedLoads
 
-    let volumeCorrection =
-        List.sum
-            [ for body in model.Solids do
-                  if body.Law.IsIncompressible then
-                      dx body.Region (options.VolumeRate * (J - 1.0) * q) ]
+    let overFluids (integrand: FluidLaw -> Scalar<W / m^3>) =
+        moved (List.sum [ for region, law in state.Fluids -> dx region (integrand law) ])
 
     /// The velocity c that carries momentum across the mesh.
     member _.Wind: Vector<m / s> = wind
 
-    /// The viscosity with which a fluid resists a change of its volume.
-    member _.Viscosity(law: FluidLaw) : Scalar<Pa s> = viscosity law + 0.5 * gradDiv law
+    member _.Stabiliser: Stabiliser = stabiliser
 
-    member _.Residual(stage: Stage) : Form<W> =
+    /// The density that gives a solid its inertia.
+    member _.Density(body: Body) : Scalar<kg / m^3> = defaultArg options.PseudoDensity body.Law.Density
+
+    /// The viscosity with which a fluid resists a change of its volume.
+    member _.Viscosity(kind: Stabilisation, law: FluidLaw) : Scalar<Pa s> =
+        viscosity law + 0.5 * stabiliser.BulkViscosity(kind, law)
+
+    member _.Residual(stage: Stage, kind: Stabilisation) : Form<W> =
         if options.ExactTangent then
-            momentum stage exactTangent + follower - volumeCorrection
+            momentum stage kind exactTangent + follower - volumeSources
         else
-            momentum stage paperTangent - volumeCorrection
+            momentum stage kind paperTangent - volumeSources
 
     /// What the preconditioner is built from.
-    member _.Definite(stage: Stage) : Form<W> =
-        momentum stage (if options.ExactTangent then definiteTangent else paperTangent)
+    member _.Definite(stage: Stage, kind: Stabilisation) : Form<W> =
+        momentum stage kind (if options.ExactTangent then definiteTangent else paperTangent)
+
+    /// The kinetic energy that a stage's convection and stabilisation make in a second. True convection makes none.
+    member _.Production(stage: Stage, kind: Stabilisation) : Form<W> =
+        overFluids (fun law ->
+            law.Density * (0.5 * div latest * dot v v + dot (grad (v - convected stage) * wind) v)
+            - stabiliser.InCells(kind, law, v))
+
+    member _.Dissipation: Form<W> = overFluids (fun law -> 2.0 * viscosity law * ddot (sym (grad v)) (grad v))
+
+    /// The greatest ratio of inertia to friction across one cell.
+    member _.CellReynolds: float =
+        let onCell (law: FluidLaw) =
+            law.Density * dot wind wind / ((cellsCrossed wind + 1e-100<s^-1>) * viscosity law)
+
+        List.max (0.0 :: [ for region, law in state.Fluids -> maximum state.Mesh region (onCell law) ])
 
     /// Fixes what a stage takes as known. A step's first stage extrapolates; a later one has the last one's result.
-    member _.Freeze(stage: Stage, isFirst: bool) : unit =
+    member _.Freeze(stage: Stage, kind: Stabilisation, isFirst: bool) : unit =
         let vHistory, wHistory = state.VelocityHistory, state.MeshVelocityHistory
         extrapolated.Assign vHistory.Extrapolated
         latest.Assign(if isFirst then extrapolated else v)
@@ -155,5 +159,6 @@ type internal GcsiForms(model: Model, state: State, options: GcsiOptions) =
         let extrapolates = stage = Predictor || (isFirst && options.ExtrapolatesWind)
         wind.Assign(if extrapolates then extrapolated - wHistory.Extrapolated else v - w)
 
-        if resolved.IsValueCreated then
-            resolved.Value.Assign(grad latest * wind, movedBy = u)
+        if kind = Stabilisation.Subscales then
+            stabiliser.FindOutlets()
+            stabiliser.Project()

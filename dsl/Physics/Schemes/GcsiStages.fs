@@ -1,13 +1,18 @@
 namespace FsiDsl
 
+open System.Collections.Generic
+
 /// The choices that a case makes for GCSI. Most have a `--set` name, which overrides them.
 type internal GcsiChoices =
-    { Degree: int
-      PaperTangent: bool
-      ContinuousPressure: bool
-      Monolithic: bool
-      Stabilised: bool
-      Relaxation: float<s> option }
+    {
+        Degree: int
+        PaperTangent: bool
+        ContinuousPressure: bool
+        Monolithic: bool
+        /// A word for `--set stabilisation`.
+        Stabilisation: string
+        Relaxation: float<s> option
+    }
 
 /// The solves that the transient and the steady scheme are made of.
 [<Sealed>]
@@ -26,16 +31,20 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
         { ExactTangent = not (choose "tangent" ("exact", "paper") choices.PaperTangent)
           Monolithic = choose "solver" ("block", "monolithic") choices.Monolithic
           ExtrapolatesWind = steady || not (choose "wind" ("extrapolated", "latest") false)
-          Stabilisation =
-            model.Choice(
-                "stabilisation",
-                [ "none"; "subscales"; "streamline" ],
-                (if choices.Stabilised then "subscales" else "none")
-            )
-          VolumeRate =
-            match model.Positive("relaxation", choices.Relaxation) with
-            | Some time -> constant (1.0 / time)
-            | None -> (if steady then 1.0 else 0.1) / clock.Step }
+          // A steady state does not depend on a solid's density, and a heavy solid would ring in the pseudo-time.
+          PseudoDensity = if steady then List.tryHead state.Fluids |> Option.map (snd >> _.Density) else None }
+
+    let stabilisation =
+        model.Choice(
+            "stabilisation",
+            [ "none"; "subscales"; "streamline" ] @ (if steady then [] else [ "auto" ]),
+            choices.Stabilisation
+        )
+
+    let volumeRate =
+        match model.Positive("relaxation", choices.Relaxation) with
+        | Some time -> constant (1.0 / time)
+        | None -> (if steady then 1.0 else 0.1) / clock.Step
 
     do
         for body in state.Solids do
@@ -53,70 +62,120 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
                 )
             | _ -> ()
 
-    let forms = GcsiForms(model, state, options)
+        if not options.ExtrapolatesWind && stages.Head = Predictor then
+            announce state.Mesh "Warning: the setting wind has no effect while the first stage is a predictor."
+
+    let enclosures = Enclosures(model, state, volumeRate)
+    let forms = GcsiForms(model, state, options, enclosures.Sources)
     let motion = MeshMotion(model, state)
+    let monolithic = GcsiSolvers.monolithic model state forms options.Monolithic
 
-    let monolithic =
-        GcsiSolvers.monolithic model state.Mesh.Dimension (options.Stabilisation = "streamline")
-
-    let preconditioner, prepare =
+    let solverFor, prepare =
         if options.Monolithic then monolithic, ignore else GcsiSolvers.block state forms
-
-    // Both sides of the stopping test are the root of a power: twice the kinetic energy, spent in the lead time.
-    let power = variable "power" 0.0<W>
 
     let energy =
         List.sum [ for region, law in state.Fluids -> dx region (law.Density * dot v v) ]
         + List.sum [ for body in state.Solids -> dx body.Region (body.Law.Density * dot v v) ]
 
+    // Both sides of the stopping test are the root of a power: twice the kinetic energy, spent in the lead time.
+    let power = total (withQuadrature 2 energy) / clock.Lead
+    let gain, fineness = variable "gain" 1.0, variable "fineness" 1.0
+
+    let strainEnergy =
+        let H = Grad state.Displacement
+        let E = sym H + 0.5 * H.T * H
+        List.sum [ for body in state.Solids -> dx body.Region (2.0 * fst body.Moduli * ddot E E) ]
+
+    /// A stiff solid holds little of the energy, so errors that are small for the whole would swamp it. A sealed
+    /// fluid's pressure follows from a change of volume that is as small as the solid's share of the energy itself.
+    let judgeFineness () =
+        let share =
+            integrate state.Mesh (withQuadrature 2 strainEnergy)
+            / integrate state.Mesh (withQuadrature 2 energy)
+
+        fineness.Value <-
+            if not (share < 1.0) then 1.0
+            elif enclosures.HasPockets then 1e-4 * share
+            else max 1e-11 (1e-4 * sqrt share)
+
     let isEuclidean = choose "stopping" ("scaled", "euclidean") false
 
     let stopping (stage: Stage) =
-        if isEuclidean then
-            Stopping.euclidean (defaultArg model.Tolerance 1e-6)
-        elif steady then
-            Stopping.relativeTo power (if state.Fluids.IsEmpty then 1e-4 else 0.05)
-        else
-            // A predictor that is followed by a corrector can be a little looser, but not much.
-            let usual = if stage = List.last stages then 1.5e-5 else 4e-5
-            Stopping.relativeTo power (defaultArg model.Tolerance usual)
+        // A predictor that is followed by a corrector can be a little looser, but not much.
+        let usual = if stage = List.last stages then 1.5e-5 else 4e-5
 
-    let solves =
-        Map
-            [ for stage in List.distinct stages do
-                  let residual = forms.Residual stage
-                  let solver = Solver.fgmres (Preconditioner.from (forms.Definite stage) (preconditioner stage))
+        match defaultArg model.Tolerance usual with
+        | _ when isEuclidean -> Stopping.euclidean (defaultArg model.Tolerance 1e-6)
+        | _ when steady ->
+            Stopping.relativeTo (constant 0.0) (if state.Fluids.IsEmpty then 1e-4 else 0.05)
+            |> Stopping.aiming (gain, constant 1.0)
+        | loose when loose > 4e-5 -> Stopping.relativeTo power loose |> Stopping.aiming (constant 1.0, constant 1.0)
+        | tolerance -> Stopping.relativeTo power tolerance |> Stopping.aiming (gain, fineness)
 
-                  stage,
-                  (residual,
-                   Problem(
-                       [ residual ],
-                       model.VelocityConditions,
-                       solver,
-                       stopping stage,
-                       (if stage = Predictor then "P" else "C")
-                   )) ]
+    let hasStabilised = clock.Variable("stabilised by choice", 0.0)
+
+    let kind () =
+        match stabilisation with
+        | "subscales" -> Stabilisation.Subscales
+        | "streamline" -> Stabilisation.Streamline
+        | "auto" when hasStabilised.Value > 0.0 -> Stabilisation.Subscales
+        | _ -> Stabilisation.None
+
+    let solves = Dictionary<Stage * Stabilisation, Form<W> * Problem>()
+
+    let solveOf (stage: Stage) =
+        let kind = kind ()
+
+        if not (solves.ContainsKey((stage, kind))) then
+            // A solver holds much memory, and the run does not go back to a kind that it has left.
+            for other in solves.Keys |> Seq.filter (snd >> (<>) kind) |> List.ofSeq do
+                solves.Remove other |> ignore
+
+            let residual, name = forms.Residual(stage, kind), (if stage = Predictor then "P" else "C")
+
+            solves[(stage, kind)] <-
+                residual, Problem([ residual ], model.VelocityConditions, solverFor stage kind, stopping stage, name)
+
+        solves[(stage, kind)]
+
+    do stages |> List.iter (solveOf >> ignore)
 
     member _.State: State = state
     member _.Motion: MeshMotion = motion
+    member _.Forms: GcsiForms = forms
+    member _.Stabilisation: Stabilisation = kind ()
+
+    /// Whether the stabilisation is left to the scheme, which has not yet switched it on.
+    member _.MayStabilise: bool =
+        stabilisation = "auto" && hasStabilised.Value = 0.0 && not state.Fluids.IsEmpty
+
+    member _.Stabilise() : unit = hasStabilised.Value <- 1.0
 
     /// Before a step's first stage.
     member _.Prepare() : unit =
         prepare ()
+        enclosures.Prepare()
 
-        if not steady then
-            power.Value <- integrate state.Mesh (withQuadrature 2 energy) / clock.Lead.Value
+        if not (steady || state.Solids.IsEmpty) then
+            judgeFineness ()
 
     /// Moves the mesh to where its present velocity takes it.
     member _.Move() : unit =
         state.Displacement.Assign(state.DisplacementHistory.Past + clock.Lead * state.MeshVelocity)
 
-    member _.Freeze(stage: Stage, isFirst: bool) : unit = forms.Freeze(stage, isFirst)
+    /// After a step's last stage.
+    member this.Finish() : unit =
+        this.Move()
+        enclosures.Finish()
 
-    /// Solves for the velocity and the pressure, from their present values.
-    member _.Solve(stage: Stage, isLast: bool) : unit =
-        let residual, problem = solves[stage]
-        problem.Solve() |> ignore
+    member _.Freeze(stage: Stage, isFirst: bool) : unit = forms.Freeze(stage, kind (), isFirst)
 
-        if isLast then
-            model.Balanced residual
+    /// Solves for the velocity and the pressure, from their present values, and aims to leave this share of the
+    /// residual at most.
+    member _.Solve(stage: Stage, share: float) : unit =
+        gain.Value <- share
+        enclosures.Balance()
+        (snd (solveOf stage)).Solve() |> ignore
+
+    /// Tells the records that this stage, which has just been solved, is the step's last.
+    member _.Report(stage: Stage) : unit = model.Balanced(fst (solveOf stage))

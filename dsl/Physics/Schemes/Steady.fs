@@ -22,6 +22,12 @@ type internal Pace(clock: Clock, longest: float) =
     member _.Factor: float = factor.Value
     member _.Steps: int = int steps.Value
 
+    /// The most by which a step may strain a solid. A law that stiffens makes Newton's method overshoot.
+    member _.LargestStrain: float = 0.2 / (1.0 + failures.Value)
+
+    /// Counts a step whose length is not to be judged.
+    member _.Count() : unit = steps.Value <- steps.Value + 1.0
+
     /// Changes that fall all the time allow a longer step again. Those that swing and hardly fall need a shorter one.
     member _.Observe(change: float) : unit =
         steps.Value <- steps.Value + 1.0
@@ -52,6 +58,10 @@ type internal Pace(clock: Clock, longest: float) =
 module internal Steady =
     [<Literal>]
     let private MostSteps = 400
+
+    /// Mixing begins when six steps have not gained a digit, and ends when this many have not halved the change.
+    [<Literal>]
+    let private MixingPatience = 30
 
     let prepare (choices: GcsiChoices) (model: Model) : Stepper =
         let solver = GcsiStages(model, choices, [ Corrector ], true)
@@ -110,23 +120,19 @@ module internal Steady =
         // is then still wrong by more than its size, and must not move the mesh yet.
         let unsolved = Field.like "velocity before" v
 
-        let rec solve (repeats: int) =
-            unsolved.Assign v
-            solver.Solve(Corrector, true)
+        let stretching = sym (Grad state.MeshVelocity * inv (I + Grad u))
+        let taken = variable "share of the step" 1.0
 
-            if not state.Fluids.IsEmpty && repeats > 0 then
-                if largest everywhere (v - unsolved) > 0.3 * largest everywhere v then
-                    solve (repeats - 1)
+        // A mean over each body, since the strain at a clamped corner has no bound.
+        let strainOfStep () =
+            let mean (body: Body) =
+                integrate mesh (dx body.Region (ddot stretching stretching))
+                / integrate mesh (dx body.Region (constant 1.0))
 
-        let step () =
-            solver.Prepare()
-            state.MeshVelocity.Assign Vector.Zero
-            solver.Move()
-            solver.Freeze(Corrector, false)
-            solve 5
-            solver.Motion.Extend()
-            solver.Move()
+            clock.Lead.Value * sqrt (List.max (0.0<s^-2> :: List.map mean state.Solids))
 
+        /// The greatest change of velocity or displacement since the step began, as a share of its size.
+        let changeSoFar () : float =
             // A fluid that comes to rest has no speed to compare with but that at which the solid once moved.
             let moved = largest everywhere u
             let speed = max (largest state.Fluid v) (moved / clock.Step.Value)
@@ -142,13 +148,74 @@ module internal Steady =
                     (largest state.Fluid (v - state.VelocityHistory.Previous))
                     (speed + 1e-12 * length / (tolerance * clock.Step.Value))
 
+            max shift stir
+
+        let mixing, changes = lazy (AndersonMixing state), ResizeArray<float>()
+        let isMixing = ref false
+
+        // Steps that need mixing gain little, so their changes understate the distance to go. The length of the last
+        // mixing's leap is another estimate of that.
+        let caution, leap = min 100.0 (tolerance / 1e-11), ref 0.0
+
+        let setMixing (wanted: bool) =
+            changes.Clear()
+            isMixing.Value <- wanted
+            leap.Value <- 0.0
+
+            if mixing.IsValueCreated then
+                mixing.Value.Forget()
+
+        let accelerate () =
+            let latest = if taken.Value < 1.0 then 1.0 else changeSoFar () / min 1.0 pace.Factor
+            changes.Add latest
+            let before (steps: int) = if changes.Count > steps then changes[changes.Count - 1 - steps] else infinity
+
+            if isMixing.Value && latest < 1.0 && latest < 0.5 * before MixingPatience then
+                mixing.Value.Mix()
+                leap.Value <- changeSoFar ()
+            elif isMixing.Value then
+                setMixing false
+            elif latest < 0.1 && latest > 0.1 * before 6 && changes.Count > 10 then
+                setMixing true
+
+        let rec solve (repeats: int) =
+            unsolved.Assign v
+
+            // Mixing takes the steps for one smooth map, which rough solves would blur.
+            solver.Solve(Corrector, (if isMixing.Value then 1e-3 else 1.0))
+
+            if not state.Fluids.IsEmpty && repeats > 0 then
+                if largest everywhere (v - unsolved) > 0.3 * largest everywhere v then
+                    solve (repeats - 1)
+
+        let step () =
+            solver.Prepare()
+            state.MeshVelocity.Assign Vector.Zero
+            solver.Move()
+            solver.Freeze(Corrector, false)
+            solve 5
+            solver.Report Corrector
+            solver.Motion.Extend()
+            taken.Value <- min 1.0 (pace.LargestStrain / strainOfStep ())
+
+            if taken.Value < 1.0 then
+                state.MeshVelocity.Assign(taken * state.MeshVelocity)
+                v.Assign(taken * v + (1.0 - taken) * state.VelocityHistory.Previous)
+                state.Pressure.Assign(taken * state.Pressure + (1.0 - taken) * state.PressureHistory.Previous)
+
+            solver.Finish()
+
             // A shortened step changes less, without being any nearer to the steady state.
-            change.Value <- max shift stir / min 1.0 pace.Factor
-            pace.Observe change.Value
+            let distance = if isMixing.Value then max (caution * changeSoFar ()) leap.Value else changeSoFar ()
+            change.Value <- if taken.Value < 1.0 then 1.0 else distance / min 1.0 pace.Factor
+            if isMixing.Value then pace.Count() else pace.Observe change.Value
 
             if change.Value <= tolerance then
                 pace.Reset()
-            elif pace.Steps >= MostSteps then
+                setMixing false
+            elif pace.Steps < MostSteps then
+                accelerate ()
+            else
                 giveUp (
                     $"After {MostSteps} steps the state still changes by {change.Value:G3} of its size. "
                     + "It may have no stable steady state: run it in time."
@@ -156,6 +223,7 @@ module internal Steady =
 
         let afterFailure () =
             change.Value <- infinity
+            setMixing false
             pace.Steps + 1 < MostSteps && pace.Retreat()
 
         Stepper(step, nextStep, (fun () -> change.Value <= tolerance), afterFailure)

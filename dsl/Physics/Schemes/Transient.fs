@@ -8,7 +8,12 @@ type internal Guess<'q when 'q :> Quantity>(clock: Clock, name: string, field: '
     let guessed, start, difference = sum 1.0 trust, sum 1.0 -trust, sum 1.0 -1.0
     do clock.Keep(name, change)
 
-    /// Before the solve. Meanwhile the change's memory holds the values without the guess.
+    /// What the solve changed, between `Learn` and the next `Add`.
+    member _.Change: 'q = change
+
+    member _.Forget() : unit = interpolate (sum 0.0 0.0) change
+
+    /// Before the solve. To save a field, `change` holds the values without the guess until `Learn`.
     member _.Add() : unit =
         interpolate guessed field
         interpolate start change
@@ -21,22 +26,51 @@ module internal Transient =
     [<Literal>]
     let private MostRepeats = 100
 
+    /// The most correctors that the scheme adds to a step by its own choice.
+    [<Literal>]
+    let private MostChosenRepeats = 25
+
+    /// The solves of a start are all but exact for so many steps, since their errors would set stiff parts ringing.
+    [<Literal>]
+    let private CarefulSteps = 5.0
+
     /// Letters P and C. A closing star repeats the last stage until the velocity has settled.
     let private parse (word: string) : Stage list * bool =
         let letters = if word.EndsWith '*' then word[.. word.Length - 2] else word
 
         if letters = "" || letters |> Seq.exists (fun letter -> letter <> 'P' && letter <> 'C') then
-            refuse
-                $"The stages \"{word}\" are not a word of the letters P and C, like PC. A closing * repeats the last."
+            refuse (
+                $"The stages \"{word}\" are not `auto`, nor a word of the letters P and C, like PC. "
+                + "A closing * repeats the last."
+            )
 
         [ for letter in letters -> if letter = 'P' then Predictor else Corrector ], letters <> word
 
+    /// Whether the conditions at the start are far from the velocity at the start. It is asked after the first step.
+    let private startedSuddenly (model: Model) (state: State) : bool =
+        let mesh, v, time = state.Mesh, state.Velocity, state.Mesh.Time
+        let reached = Field.like "velocity after a step" v
+        reached.Assign v
+        v.Assign state.VelocityHistory.Previous
+        mesh.Time <- time - state.Clock.Step.Value
+        model.VelocityConditions |> List.iter _.Impose()
+        let away (velocity: Vector<m / s>) = maximum mesh everywhere (norm (velocity - state.VelocityHistory.Previous))
+        let isSudden = away v > 0.3 * away reached
+        mesh.Time <- time
+        v.Assign reached
+        isSudden
+
     let prepare (order: int) (word: string) (settled: float) (choices: GcsiChoices) (model: Model) : Stepper =
-        let stages, repeats = parse (model.Setting("stages", word))
+        let word = model.Setting("stages", word)
+        let isAutomatic = word = "auto"
+        let stages, repeats = parse (if isAutomatic then "PC" else word)
         let solver = GcsiStages(model, choices, stages, false)
-        let state = solver.State
+        let state, supervisor = solver.State, Supervisor(solver, isAutomatic)
         let v, p, w, clock = state.Velocity, state.Pressure, state.MeshVelocity, state.Clock
         clock.Order <- model.Count("order", 1, 2, order)
+
+        let evenSteps, lastLength =
+            clock.Variable("steps of like length", 0.0), clock.Variable("last length", 0.0<s>)
 
         // A first stage starts from a straight line through the past. Trusting its last change in full would make
         // that a parabola, which magnifies the errors that the solves leave.
@@ -47,10 +81,27 @@ module internal Transient =
                   Guess(clock, $"change of velocity in stage {index}", v, trust),
                   Guess(clock, $"change of pressure in stage {index}", p, trust) ]
 
-        let stage (index: int) =
-            let kind, guess = stages[min index (stages.Length - 1)], List.tryItem index guesses
+        let forgetGuesses () =
+            for dv, dp in guesses do
+                dv.Forget()
+                dp.Forget()
+
+        /// A step of quite another length than the last is a new start.
+        let countStep () =
+            if not (abs (log (clock.Step.Value / lastLength.Value)) < log 2.5) then
+                evenSteps.Value <- 0.0
+                forgetGuesses ()
+
+            evenSteps.Value <- evenSteps.Value + 1.0
+            lastLength.Value <- clock.Step.Value
+
+        let kindOf (index: int) =
+            if supervisor.CorrectorsOnly then Corrector else stages[min index (stages.Length - 1)]
+
+        let solve (index: int) =
+            let guess = List.tryItem index guesses
             solver.Move()
-            solver.Freeze(kind, (index = 0))
+            solver.Freeze(kindOf index, (index = 0))
 
             if index = 0 then
                 v.Assign state.VelocityHistory.Extrapolated
@@ -61,40 +112,89 @@ module internal Transient =
                 dv.Add()
                 dp.Add())
 
-            solver.Solve(kind, (index >= stages.Length - 1))
+            let share =
+                if evenSteps.Value <= CarefulSteps then 1e-8
+                elif index = stages.Length - 1 then 1e-3
+                else 1e-2
+
+            solver.Solve(kindOf index, share)
 
             guess
             |> Option.iter (fun (dv, dp) ->
                 dv.Learn()
                 dp.Learn())
 
-            if index = 0 then
-                w.Assign state.MeshVelocityHistory.Extrapolated
-
-            solver.Motion.Extend()
-
         let before = lazy (Field.like "velocity before" v)
 
-        let rec repeat (count: int) =
-            before.Value.Assign v
-            stage stages.Length
+        let hasSettled (count: int) =
             let largest value = maximum state.Mesh everywhere (norm value)
             let change, size = largest (v - before.Value), largest v
 
             if change > settled * size && count = MostRepeats then
                 giveUp $"After {count} correctors the velocity still changes by {change / size:P2}. Try a shorter step."
-            elif change > settled * size then
-                repeat (count + 1)
+
+            not (change > settled * size)
+
+        /// Takes the stages from this one on. `earlier` is the nonlinearity of the stage before.
+        let rec stagesFrom (index: int) (earlier: float) =
+            let added = index + 1 - stages.Length
+
+            if repeats && added > 0 then
+                before.Value.Assign v
+
+            solve index
+            let nonlinearity = if isAutomatic || added = 0 then supervisor.Nonlinearity else 0.0
+
+            let isLast =
+                if added < 0 then false
+                elif repeats then added > 0 && hasSettled added
+                elif isAutomatic then not (max earlier nonlinearity > 1.0)
+                else true
+
+            if isLast then
+                solver.Report(kindOf index)
+                supervisor.Audit(kindOf index)
+
+                if nonlinearity > 1.0 && evenSteps.Value > CarefulSteps then
+                    supervisor.WarnOfNonlinearity()
+            elif isAutomatic && added = MostChosenRepeats then
+                giveUp $"After {added} correctors a solid has not settled. It turns too far in a step: take a shorter."
+            elif isAutomatic && added = 0 then
+                supervisor.NoteRepeats()
+
+            if index = 0 then
+                w.Assign state.MeshVelocityHistory.Extrapolated
+
+            solver.Motion.Extend()
+
+            if not isLast then
+                stagesFrom (index + 1) nonlinearity
+
+        /// A step that shows the need for other choices is taken again with them.
+        let rec allStages () =
+            let choices () = supervisor.CorrectorsOnly, solver.Stabilisation
+            let earlier = choices ()
+            stagesFrom 0 0.0
+
+            if isAutomatic then
+                supervisor.JudgePredictor (fst guesses[1]).Change
+
+            if choices () <> earlier then
+                forgetGuesses ()
+                v.Assign state.VelocityHistory.Previous
+                p.Assign state.PressureHistory.Previous
+                w.Assign state.MeshVelocityHistory.Previous
+                allStages ()
 
         let step () =
+            let isFirst = lastLength.Value = 0.0<s> && state.Mesh.Time < 1.5 * clock.Step.Value
+            countStep ()
             solver.Prepare()
+            allStages ()
+            solver.Finish()
 
-            for index in 0 .. stages.Length - 1 do
-                stage index
+            // BDF2 would take the jump for a trend, and overshoot.
+            if isAutomatic && isFirst && startedSuddenly model state then
+                clock.Restart()
 
-            if repeats then
-                repeat 1
-
-            solver.Move()
-
-        Stepper step
+        Stepper(step, afterFailure = supervisor.Reinforce)

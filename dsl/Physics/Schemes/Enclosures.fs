@@ -1,0 +1,128 @@
+namespace FsiDsl
+
+module internal Volumes =
+    /// J - 1 of a displacement, in a form that keeps the digits of a small strain.
+    let swelling (u: Vector<m>) : Scalar<1> =
+        let H = Grad u
+        tr H + 0.5 * (tr H * tr H - tr (H * H)) + det H
+
+/// A connected piece of fluid that has no opening, and so must keep its volume but for a given inflow.
+[<Sealed>]
+type internal Pocket(state: State, piece: Scalar<1>, number: int) =
+    let mesh, clock, u = state.Mesh, state.Clock, state.Displacement
+    let unmoved = integrate mesh (dx state.Fluid piece)
+    let inlets = within state.Fluid (state.Boundaries [ Role.Inflow ])
+
+    // Volumes are shares of the unmoved one, so that they hold on a refined mesh too.
+    let isMeasured = clock.Variable($"sealed fluid {number}: measured", 0.0)
+    let start = clock.Variable($"sealed fluid {number}: swelling at the start", 0.0)
+    let admitted = clock.TrackVariable($"sealed fluid {number}: volume admitted", 0.0)
+    let excess = variable "excess volume" 0.0
+
+    /// The share by which its volume is too large, within the piece.
+    member _.Excess: Scalar<1> = piece * excess
+
+    /// Before a step moves the mesh.
+    member _.Measure() : unit =
+        let present = integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) / unmoved
+
+        if isMeasured.Value = 0.0 then
+            isMeasured.Value <- 1.0
+            start.Value <- present
+
+        excess.Value <- present - start.Value - admitted.Previous.Value
+
+    /// After a step.
+    member _.Admit() : unit =
+        let outflow = movedBy u (ds inlets (piece * dot (state.Velocity - state.MeshVelocity) normal))
+        admitted.Current.Value <- admitted.Past.Value - clock.Lead.Value * integrate mesh outflow / unmoved
+
+/// The sources in the continuity equation that keep volumes. A velocity without divergence does so only to the order
+/// of the step, so an error in the volume of an incompressible solid or a sealed fluid is taken out at a given rate.
+[<Sealed>]
+type internal Enclosures(model: Model, state: State, rate: Scalar<s^-1>) =
+    let mesh, v, u = state.Mesh, state.Velocity, state.Displacement
+    let has (role: Role) = mesh.HasBoundary(state.Boundaries [ role ])
+    let incompressible = state.Solids |> List.filter _.Law.IsIncompressible |> List.map _.Region
+    let isClosed = not (has Role.Traction) && incompressible.Length = state.Solids.Length
+
+    let pockets =
+        let touches (piece: Scalar<1>) (boundary: string) =
+            integrate mesh (ds (within state.Fluid boundary) piece) > 0.0<_>
+
+        let openings = state.Boundaries(if isClosed then [ Role.Traction; Role.Inflow ] else [ Role.Traction ])
+
+        if mesh.HasBoundary state.Interface then
+            piecesOf mesh state.Fluid
+            |> List.filter (fun piece -> touches piece state.Interface && not (touches piece openings))
+            |> List.mapi (fun index piece -> Pocket(state, piece, index + 1))
+        else
+            []
+
+    let corrections (weight: Scalar<'u>) =
+        List.sum
+            [ for region in incompressible do
+                  dx region (rate * Volumes.swelling u * weight)
+              if not pockets.IsEmpty then
+                  dx state.Fluid (rate * List.sum [ for pocket in pockets -> pocket.Excess ] * weight) ]
+
+    // In a closed domain the sources must add up to zero, which errors of the step and rounding would spoil.
+    let isBalanced = isClosed && (has Role.MovingWall || not incompressible.IsEmpty)
+    let balance = variable "balancing source" 0.0<s^-1>
+    let whole = dx everywhere (constant 1.0)
+    let unmoved = lazy (integrate mesh whole)
+    let startVolume = state.Clock.Variable("closed domain: volume at the start", 0.0)
+    let mostSwept = state.Clock.Variable("closed domain: greatest volume swept", 0.0<m^3>)
+
+    let mostYield = state.Clock.Variable("sealed fluids: greatest displacement of a solid", 0.0<m>)
+
+    /// Walls that squeeze a closed domain would otherwise be balanced away unnoticed.
+    let requireRoom () =
+        let change = integrate mesh (movedBy u whole) - startVolume.Value * unmoved.Value
+        mostSwept.Value <- max mostSwept.Value (integrate mesh (ds everywhere (norm u)))
+
+        if abs change > 0.01 * mostSwept.Value + 1e-10 * unmoved.Value then
+            refuse (
+                $"At t = {Require.shown mesh.Time} s the moving walls have changed the volume of a closed, "
+                + $"incompressible domain by {Require.shown change} m³. Open a boundary, or keep the volume."
+            )
+
+    /// Whether a solid bounds a sealed fluid.
+    member _.HasPockets: bool = not pockets.IsEmpty
+
+    /// The sources, tested with the pressure's test function.
+    member _.Sources: Form<W> =
+        let q = test state.Pressure
+        corrections q + (if isBalanced then dx everywhere (balance * q) else Form.Zero)
+
+    /// Before a step moves the mesh.
+    member _.Prepare() : unit =
+        pockets |> List.iter _.Measure()
+
+        if isBalanced && startVolume.Value = 0.0 then
+            startVolume.Value <- integrate mesh (movedBy u whole) / unmoved.Value
+
+    /// Before a solve. A given inflow is left out, so that the solve refuses one that does not balance.
+    member _.Balance() : unit =
+        if isBalanced then
+            model.VelocityConditions |> List.iter _.Impose()
+            let throughWalls = if has Role.Inflow then Form.Zero else movedBy u (dx everywhere (div v))
+            let sum = withQuadrature (state.Degree + 1) (corrections (constant 1.0) + throughWalls)
+            balance.Value <- -(integrate mesh sum) / unmoved.Value
+
+    /// After a step has moved the mesh.
+    member _.Finish() : unit =
+        if not pockets.IsEmpty then
+            let travel = state.Clock.Step.Value * maximum mesh state.Fluid (norm v)
+            mostYield.Value <- max mostYield.Value (maximum mesh state.Solid (norm u))
+
+            if mostYield.Value < 1e-11 * travel then
+                announce
+                    mesh
+                    ("Warning: the walls of a sealed fluid yield so little that rounding sets the level of its "
+                     + "pressure. Trust only differences of that pressure, or open a boundary.")
+
+        if has Role.Inflow then
+            pockets |> List.iter _.Admit()
+        elif isBalanced && has Role.MovingWall then
+            requireRoom ()
