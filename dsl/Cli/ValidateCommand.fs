@@ -7,7 +7,7 @@ open System.IO
 open FsiDsl
 open FsiDsl.Cli.Commands
 
-let private studies = ValidationCommunity.studies @ ValidationPaper.studies
+let private studies = ValidationCommunity.studies @ ValidationPaper.studies @ [ Robustness.study ]
 
 let private names =
     Argument<string[]>(
@@ -81,6 +81,7 @@ let private validate (parsed: ParseResult) =
 
     // The quick set vouches for the installed version, so it never trusts what an earlier call has left.
     let runner = TrialRunner({ options with Overwrite = options.Overwrite || named.IsEmpty }, root)
+    Host.Options <- options
     let verdicts = [ for study in chosen -> study.Name, report runner study ]
     let count verdict = verdicts |> List.collect snd |> List.filter ((=) verdict) |> List.length
     Console.Out.WriteLine $"{count Verdict.Met} met, {count Verdict.Missed} missed. The runs are in {root}"

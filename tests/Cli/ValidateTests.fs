@@ -25,6 +25,12 @@ let tests =
                   expectFailure 1 [ "missed in: csm1" ] coarse
                   Expect.stringContains coarse.Output "MISSED" "The verdict"))
 
+          testCase "cases drawn by lot agree with themselves when tightened, restated and resumed" (fun () ->
+              inTemporaryFolder (fun folder ->
+                  let draws = fsidsl folder "validate robustness --set draws=1001-1005 --threads 1"
+                  Expect.equal draws.Status 0 draws.Output
+                  Expect.isMatch draws.Output @"draws that hold, of 5 +5 " "The count"))
+
           testCase "it lists its studies, each of which is in the manual, and refuses what it cannot do" (fun () ->
               inTemporaryFolder (fun folder ->
                   let listed = Regex.Matches((fsidsl folder "validate --list").Output, @"(?m)^\S+")
