@@ -2,6 +2,7 @@ namespace FsiDsl
 
 open System
 open System.Runtime.CompilerServices
+open FsiDsl.Formats
 open FsiDsl.Kernels
 
 /// A waveform as a function of time in an expression. It keeps its samples, by which a stored run knows it.

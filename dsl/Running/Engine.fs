@@ -78,10 +78,10 @@ type internal Engine(case: Case) =
         if isSteady then
             clock.Variable("steady scheme", 1.0) |> ignore
 
-    let keeping = Keeping(mesh, clock)
+    let store = StateStore(mesh, clock)
     let frames = lazy (FrameSource.Of state)
     let mutable steps = 0
-    let stepping = Stepping(state, stepper, settings, control, keeping, recorder, soundness)
+    let stepping = Stepping(state, stepper, settings, control, store, recorder, soundness)
 
     /// Some times of the run, at which its conditions are tried.
     let trialTimes =
@@ -116,7 +116,7 @@ type internal Engine(case: Case) =
         member _.Name = case.Name
         member _.Settings = settings.Listed @ List.distinct model.Settings
 
-        member _.Identity = settings.During(fun () -> Identity.ofCase case settings model scheme keeping)
+        member _.Identity = settings.During(fun () -> Identity.ofCase case settings model scheme store)
         member _.Facts horizon = settings.During(fun () -> stated.Facts(state, horizon))
         member _.Events = List.ofSeq domain.Events
         member _.Unknowns = Field.size state.Velocity + Field.size state.Pressure
@@ -169,11 +169,11 @@ type internal Engine(case: Case) =
 
             frames.Value.Frame()
 
-        member _.Save() = keeping.Save steps
+        member _.Save() = store.Save steps
 
         member _.Restore(stored, exactly) =
             started.Force()
-            steps <- keeping.Restore(stored, exactly)
+            steps <- store.Restore(stored, exactly)
             recorder.Forget()
 
             // Checkpoints of the first release have no mark, but those of its steady scheme have a pseudo-step.

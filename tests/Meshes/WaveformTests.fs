@@ -6,6 +6,7 @@ open System.IO
 open System.Text
 open FsiDsl
 open Expecto // After FsiDsl, which has a `test` of its own.
+open FsiDsl.Formats
 open FsiDsl.Kernels
 open FsiDsl.Tests.Support
 open FsiDsl.Tests.MeshChecks

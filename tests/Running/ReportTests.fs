@@ -5,6 +5,7 @@ open System.IO
 open System.Xml.Linq
 open FsiDsl
 open Expecto // After FsiDsl, which has a `test` of its own.
+open FsiDsl.Formats
 open FsiDsl.Kernels
 open FsiDsl.Tests
 open FsiDsl.Tests.Support
@@ -100,12 +101,12 @@ let tests =
                       block
                       [ "displacement", 3, fun _ -> Array.init 3 (fun _ -> random.NextDouble()) ]
 
-              let reel = Reel Communicator.Serial
+              let animation = Animation Communicator.Serial
 
               for time in 0..49 do
-                  reel.Add(float time, frame)
+                  animation.Add(float time, frame)
 
-              let json = reel.ToJson()
+              let json = animation.ToJson()
               let times = [ for picture in json["pictures"].AsArray() -> int (picture["time"].GetValue<float>()) ]
               Expect.isLessThan (SafeFile.Json json).Length 4_600_000 "bytes"
               Expect.isLessThan times.Length 50 "it was thinned"

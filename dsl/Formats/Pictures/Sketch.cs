@@ -1,4 +1,4 @@
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>
 /// A triangle mesh of bounded size that stands for a frame in pictures, and does not depend on the partition.
@@ -21,8 +21,8 @@ internal sealed class Sketch
     public Sketch(Communicator ranks, Frame frame, int triangleBudget)
     {
         this.ranks = ranks;
-        Stage = new(ranks, frame);
-        var surface = new Surface(ranks, frame, Stage, triangleBudget);
+        Viewport = new(ranks, frame);
+        var surface = new Surface(ranks, frame, Viewport, triangleBudget);
         corners = [.. surface.Corners];
         weights = new double[corners.Length];
         surface.Triangles.ForEach(corner => weights[corner]++);
@@ -53,7 +53,7 @@ internal sealed class Sketch
         CellEdges = Join(merges ? [] : surface.CellEdges, 2);
     }
 
-    public Stage Stage { get; }
+    public Viewport Viewport { get; }
 
     /// <summary>Each vertex's <see cref="Corner.Part"/>, and a key for its place.</summary>
     public (int Part, ulong Key)[] Vertices { get; }
@@ -133,7 +133,7 @@ internal sealed class Sketch
         int[] box = Array.ConvertAll(corners, corner => corner.Part);
         int boxes = 4 * 32;
         int leaves = 0;
-        for (int bit = Stage.KeyBits - 1; bit >= -1 && boxes > 0 && leaves <= vertexBudget; bit--)
+        for (int bit = Viewport.KeyBits - 1; bit >= -1 && boxes > 0 && leaves <= vertexBudget; bit--)
         {
             double[] counts = new double[boxes];
             for (int i = 0; i < box.Length; i++)

@@ -165,9 +165,9 @@ async function start() {
         const reload = setTimeout(() => location.reload(), 20000);
         for (const kind of ["pointerdown", "keydown"]) addEventListener(kind, () => clearTimeout(reload));
     }
-    if (run.reel.pictures.length === 0) return;
-    const scene = await unpackScene(run.reel.scene);
-    const pictures = await Promise.all(run.reel.pictures.map((picture) => unpackPicture(scene, picture)));
+    if (run.animation.pictures.length === 0) return;
+    const scene = await unpackScene(run.animation.scene);
+    const pictures = await Promise.all(run.animation.pictures.map((picture) => unpackPicture(scene, picture)));
     byId("fields").hidden = false;
     return new Viewer(scene, pictures, run);
 }

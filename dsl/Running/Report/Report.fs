@@ -5,6 +5,7 @@ open System.IO
 open System.Net
 open System.Text
 open System.Text.Json.Nodes
+open FsiDsl.Formats
 open FsiDsl.Kernels
 
 let private resource (name: string) =
@@ -83,9 +84,9 @@ let private details (state: RunState) =
       |> section "Settings" ]
 
 /// What the script needs. A "<" could end its element, so none is left.
-let private data (reel: Reel) (array: string) (state: RunState option) =
+let private data (animation: Animation) (array: string) (state: RunState option) =
     let node = JsonObject()
-    node["reel"] <- reel.ToJson()
+    node["animation"] <- animation.ToJson()
     node["array"] <- JsonValue.Create array
     node["timed"] <- JsonValue.Create(state |> Option.exists _.Simulation.End.IsSome)
     node["running"] <- JsonValue.Create(state |> Option.exists (fun run -> run.Status = RunStatus.Running))
@@ -99,7 +100,7 @@ let private data (reel: Reel) (array: string) (state: RunState option) =
     Encoding.UTF8.GetString(SafeFile.Json node).Replace("<", "\\u003c")
 
 let private page (title: string) (above: string list) (below: string list) (data: string) =
-    let script = [ "reel.js"; "colours.js"; "raster.js"; "drawing.js"; "viewer.js" ] |> List.map resource
+    let script = [ "animation.js"; "colours.js"; "raster.js"; "drawing.js"; "viewer.js" ] |> List.map resource
 
     [ "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
       "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
@@ -119,10 +120,10 @@ let private page (title: string) (above: string list) (below: string list) (data
     |> String.concat ""
 
 /// The page of a run.
-let html (state: RunState) (reel: Reel) : string =
+let html (state: RunState) (animation: Animation) : string =
     let name, status = state.Simulation.Name, Summary.statusName state.Status
     let header = tag "header" "" [ tag "h1" "" [ escaped name ]; tag "span" $"status {status}" [ status ] ]
-    page name [ header; facts state; cause state.Status ] (details state) (data reel "velocity" (Some state))
+    page name [ header; facts state; cause state.Status ] (details state) (data animation "velocity" (Some state))
 
 /// Writes the same page for one frame, with any plots below it. It opens on the named array, else on the first.
 /// Collective.
@@ -134,8 +135,8 @@ let writeFrame
     (frame: Frame)
     (linePlots: LinePlot list)
     : unit =
-    let reel = Reel ranks
-    reel.Add(0.0, frame)
+    let animation = Animation ranks
+    animation.Add(0.0, frame)
 
     let write () =
         let figures = linePlots |> List.map ReportPlots.plain |> String.concat "\n"
@@ -143,7 +144,7 @@ let writeFrame
 
         SafeFile.Export(
             path,
-            page title above [ section "Plots" (plots figures) ] (data reel (defaultArg array "") None)
+            page title above [ section "Plots" (plots figures) ] (data animation (defaultArg array "") None)
         )
 
     Agreement.OnRoot(ranks, write)

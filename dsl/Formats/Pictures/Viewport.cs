@@ -1,12 +1,12 @@
 using System.Numerics;
 
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>
-/// Where a mesh stands, and the plane that shows it best. Positions on the stage are measured from the middle of
+/// Where a mesh stands, and the plane that shows it best. Positions in the viewport are measured from the middle of
 /// the bounding box, in units of its longest side. The same on every rank.
 /// </summary>
-internal sealed class Stage
+internal sealed class Viewport
 {
     /// <summary>The number of bits in a <see cref="Key"/>.</summary>
     public const int KeyBits = 60;
@@ -16,7 +16,7 @@ internal sealed class Stage
     private readonly Frame frame;
 
     /// <summary>Collective.</summary>
-    public Stage(Communicator ranks, Frame frame)
+    public Viewport(Communicator ranks, Frame frame)
     {
         this.frame = frame;
         (double[] low, double[] high) = Bounds(ranks, _ => true);
@@ -43,7 +43,7 @@ internal sealed class Stage
     /// <summary>Whether the solid is a wall around the fluid, which a picture must cut open.</summary>
     public bool Enclosed { get; private set; }
 
-    /// <summary>A position along a Z-shaped curve through the stage. Near points share their leading bits.</summary>
+    /// <summary>A position along a Z-shaped curve through the viewport. Near points share their leading bits.</summary>
     public static ulong Key(double x, double y, double z)
     {
         // The odd shift keeps mesh lines off the lattice's, where rounding would part a point from itself.
@@ -158,7 +158,7 @@ internal sealed class Stage
         double[] sums = new double[16];
         foreach (Element cell in frame.Cells.Where((_, index) => includes(index)))
         {
-            Vector3[] corners = [.. StraightPieces.Of(cell.Shape, 1).Vertices.Select(v => Position(cell.Nodes[v]))];
+            Vector3[] corners = [.. Subcells.Of(cell.Shape, 1).Vertices.Select(v => Position(cell.Nodes[v]))];
             Vector3 up = corners[cell.Shape == Shape.Hexahedron ? 4 : 3] - corners[0];
             double volume = Math.Abs(Vector3.Dot(Vector3.Cross(corners[1] - corners[0], corners[2] - corners[0]), up))
                 / (cell.Shape == Shape.Tetrahedron ? 6 : cell.Shape == Shape.Prism ? 2 : 1);

@@ -4,13 +4,13 @@ using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text.Json.Nodes;
 
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>
-/// The pictures of a run, packed for the report's script (reel.js), within a fixed number of bytes.
+/// The pictures of a run, packed for the report's script (animation.js), within a fixed number of bytes.
 /// They are on rank 0 alone.
 /// </summary>
-internal sealed class Reel(Communicator ranks)
+internal sealed class Animation(Communicator ranks)
 {
     private const int Format = 1;
     private const int TriangleBudget = 30_000;
@@ -42,7 +42,7 @@ internal sealed class Reel(Communicator ranks)
         }
 
         double[]? moved = Array.Find(frame.Arrays, array => array is { Name: "displacement", Components: 3 })?.Values;
-        double size = sketch.Stage.Size;
+        double size = sketch.Viewport.Size;
         double[][] channels =
         [
             .. Enumerable.Range(0, 3).Select(axis => sketch.Sample(point => moved?[(3 * point) + axis] / size ?? 0)),
@@ -89,10 +89,10 @@ internal sealed class Reel(Communicator ranks)
     private static JsonObject Describe(Sketch sketch, Frame frame, FrameArray[] arrays)
     {
         static JsonArray Triple(Vector3 v) => [(JsonNode)v.X, (JsonNode)v.Y, (JsonNode)v.Z];
-        Stage stage = sketch.Stage;
+        Viewport viewport = sketch.Viewport;
         float[] positions =
         [
-            .. Enumerable.Range(0, 3).SelectMany(axis => sketch.Sample(point => stage.Coordinate(point, axis)))
+            .. Enumerable.Range(0, 3).SelectMany(axis => sketch.Sample(point => viewport.Coordinate(point, axis)))
                 .Select(coordinate => (float)(Math.Round(coordinate * (1 << 20)) / (1 << 20))),
         ];
         int[] indices = [.. sketch.Triangles, .. sketch.Outline, .. sketch.CellEdges];
@@ -104,12 +104,12 @@ internal sealed class Reel(Communicator ranks)
         {
             ["signature"] = $"{signature.GetCurrentHashAsUInt64()} {names}",
             ["dimension"] = frame.Dimension,
-            ["centre"] = new JsonArray([.. stage.Centre.Select(coordinate => (JsonNode)coordinate)]),
-            ["size"] = stage.Size,
-            ["normal"] = Triple(stage.Normal),
-            ["right"] = Triple(stage.Right),
-            ["offset"] = stage.Offset,
-            ["enclosed"] = stage.Enclosed,
+            ["centre"] = new JsonArray([.. viewport.Centre.Select(coordinate => (JsonNode)coordinate)]),
+            ["size"] = viewport.Size,
+            ["normal"] = Triple(viewport.Normal),
+            ["right"] = Triple(viewport.Right),
+            ["offset"] = viewport.Offset,
+            ["enclosed"] = viewport.Enclosed,
             ["levels"] = Levels,
             ["vertices"] = sketch.Vertices.Length,
             ["triangles"] = sketch.Triangles.Length / 3,

@@ -2,7 +2,7 @@ using System.Globalization;
 using System.Text.RegularExpressions;
 using FsiDsl.Kernels.Reading;
 
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>A table of numbers in text. Its contents tell its separator, headings and decimal mark.</summary>
 internal sealed partial class TextTable

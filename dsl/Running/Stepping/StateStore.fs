@@ -8,7 +8,7 @@ open FsiDsl.Kernels
 
 /// What a simulation carries from step to step: its copy for undoing a step, and its checkpoints.
 [<Sealed>]
-type internal Keeping(mesh: Mesh, clock: Clock) =
+type internal StateStore(mesh: Mesh, clock: Clock) =
     let domain = mesh.Domain
     let dataOf (quantity: Quantity) = (Fields.whole quantity).Data
 

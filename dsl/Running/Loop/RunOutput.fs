@@ -3,6 +3,7 @@ namespace FsiDsl
 open System
 open System.Diagnostics
 open System.IO
+open FsiDsl.Formats
 open FsiDsl.Kernels
 
 /// The files of one run. Methods are collective unless they say otherwise, and fail on every rank alike.
@@ -12,8 +13,8 @@ type internal RunOutput
     let store = CheckpointStore(ranks, folder)
     let path (name: string) = Path.Combine(folder, name)
     let onRoot (work: unit -> unit) = Agreement.OnRoot(ranks, fun () -> SafeFile.Guard(folder, work))
-    let reel = Reel ranks
-    let reelName = "pictures.json"
+    let animation = Animation ranks
+    let animationName = "pictures.json"
     let mutable series: SeriesFile option = None
     let mutable peakBytes = 0L
     let mutable savedStep = -1
@@ -43,7 +44,7 @@ type internal RunOutput
         | Some checkpoint ->
             store.RemoveAfter checkpoint
             savedStep <- simulation.Steps
-            onRoot (fun () -> reel.Restore(checkpoint.Attachment reelName))
+            onRoot (fun () -> animation.Restore(checkpoint.Attachment animationName))
         | None ->
             onRoot (fun () ->
                 RunFolder.clear folder
@@ -95,14 +96,14 @@ type internal RunOutput
                   Time = simulation.Time
                   File = $"{RunFolder.fields}/{name}" }
 
-            reel.Add(simulation.Time, frame)
+            animation.Add(simulation.Time, frame)
             onRoot writeCollection
 
     member _.WriteCheckpoint() : unit =
         if savedStep <> simulation.Steps then
             let attachments =
                 if ranks.Rank = 0 then
-                    (reelName, SafeFile.Json(reel.ToJson())) :: JournalFiles.pack simulation journal
+                    (animationName, SafeFile.Json(animation.ToJson())) :: JournalFiles.pack simulation journal
                 else
                     []
 
@@ -128,7 +129,7 @@ type internal RunOutput
     /// Writes the summary and the report. Not collective, and for rank 0 alone.
     member _.Describe(state: RunState) : unit =
         publish RunFolder.summary (fun stream -> stream.Write(SafeFile.Json(Summary.json state)))
-        publish RunFolder.report (fun stream -> stream.Write(Text.Encoding.UTF8.GetBytes(Report.html state reel)))
+        publish RunFolder.report (fun stream -> stream.Write(Text.Encoding.UTF8.GetBytes(Report.html state animation)))
 
     member this.Publish(status: RunStatus) : RunState =
         use self = Process.GetCurrentProcess()

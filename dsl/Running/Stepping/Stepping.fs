@@ -17,7 +17,7 @@ type internal Stepping
         stepper: Stepper,
         settings: CaseSettings,
         control: StepControl option,
-        keeping: Keeping,
+        store: StateStore,
         recorder: Recorder,
         soundness: Soundness
     ) =
@@ -70,7 +70,7 @@ type internal Stepping
             warnBelow <- ratio / 2.0
 
     let undo () =
-        keeping.Undo()
+        store.Undo()
         recorder.Forget()
 
     let nextLength () =
@@ -117,7 +117,7 @@ type internal Stepping
             undo ()
 
             if stepper.AfterFailure |> Option.exists (fun ease -> ease ()) then
-                keeping.Remember()
+                store.Remember()
                 attempt number (nextLength ()) rejections
             else
                 raise (SimulationException($"{moment}: {error.Message}", Place = error.Place))
@@ -133,5 +133,5 @@ type internal Stepping
     /// Takes the step of this number. If it fails for good, the state is that of the step before.
     member _.Take(number: int) : unit =
         let length = nextLength ()
-        keeping.Remember()
+        store.Remember()
         attempt number length 0

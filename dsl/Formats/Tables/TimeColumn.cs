@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>Finds the times in a waveform's table, and says where its headings cast doubt on them.</summary>
 internal static partial class TimeColumn

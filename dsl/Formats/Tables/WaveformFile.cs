@@ -1,7 +1,7 @@
 using System.Globalization;
 using FsiDsl.Kernels.Reading;
 
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>A waveform's samples, with what the user should check about their reading.</summary>
 /// <param name="Times">Rising, and in the file's own unit.</param>

@@ -10,12 +10,12 @@ let ofCase
     (settings: CaseSettings)
     (model: Model)
     (scheme: Scheme)
-    (keeping: Keeping)
+    (store: StateStore)
     : (string * string) list =
     let plan, mesh = case.Plan, settings.Mesh
     let F = tensor (vector (1.1, 0.2, 0.0), vector (0.05, 0.9, 0.0), vector (0.0, 0.0, 1.0))
 
-    [ "the mesh", keeping.MeshIdentity
+    [ "the mesh", store.MeshIdentity
       "refine", string mesh.Recipe.Refinements
       "the scheme", string scheme
       yield! model.Settings |> List.filter (fun (name, _) -> name = "degree" || name = "pressure")

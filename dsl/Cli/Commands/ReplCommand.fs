@@ -36,7 +36,8 @@ let private act (_: ParseResult) =
             File.WriteAllText(prelude, opening)
 
             let references =
-                [ for name in [ "FsiDsl.Kernels"; "FsiDsl" ] -> $"-r:{Path.Combine(Installation.folder, name)}.dll" ]
+                [ for name in [ "FsiDsl.Kernels"; "FsiDsl.Formats"; "FsiDsl" ] ->
+                      $"-r:{Path.Combine(Installation.folder, name)}.dll" ]
 
             let start = Installation.dotnet ([ "fsi"; "--nologo"; $"--use:{prelude}" ] @ references)
             start.Environment["DOTNET_TieredPGO"] <- "0"

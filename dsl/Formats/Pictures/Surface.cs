@@ -1,6 +1,6 @@
 using System.Numerics;
 
-namespace FsiDsl.Kernels;
+namespace FsiDsl.Formats;
 
 /// <summary>A corner of a picture's triangles, on the way from one of a frame's points to another.</summary>
 /// <param name="From">The first point.</param>
@@ -13,15 +13,15 @@ internal readonly record struct Corner(int From, int To, double Fraction, int Pa
 internal sealed class Surface
 {
     private readonly Frame frame;
-    private readonly Stage stage;
+    private readonly Viewport viewport;
     private readonly Dictionary<Corner, int> numbers = [];
     private readonly List<Seam> seams = [];
 
     /// <summary>Uses the nodes of degree 2 if about that many triangles allow it. Collective.</summary>
-    public Surface(Communicator ranks, Frame frame, Stage stage, int triangleBudget)
+    public Surface(Communicator ranks, Frame frame, Viewport viewport, int triangleBudget)
     {
         this.frame = frame;
-        this.stage = stage;
+        this.viewport = viewport;
         bool flat = frame.Dimension == 2;
         (int Cell, int Face)[] faces = flat ? [] : BoundaryFaces(ranks);
         int[] cells = [.. Enumerable.Range(0, frame.Cells.Length).Where(cell => flat || IsCut(cell))];
@@ -37,7 +37,7 @@ internal sealed class Surface
         foreach ((int cell, int face) in faces)
         {
             int[] nodes = frame.Cells[cell].Nodes;
-            Vector3 centre = nodes.Select(stage.Position).Aggregate(Vector3.Add) / nodes.Length;
+            Vector3 centre = nodes.Select(viewport.Position).Aggregate(Vector3.Add) / nodes.Length;
             AddPatch(Polygons(FaceOf(cell, face), degree, Part(cell) + 2), centre);
         }
 
@@ -47,7 +47,7 @@ internal sealed class Surface
 
     public List<Corner> Corners { get; } = [];
 
-    /// <summary>Each corner's <see cref="Stage.Key"/>.</summary>
+    /// <summary>Each corner's <see cref="Viewport.Key"/>.</summary>
     public List<ulong> Keys { get; } = [];
 
     /// <summary>Three corners each. On a boundary they turn about the outward normal.</summary>
@@ -96,16 +96,16 @@ internal sealed class Surface
     }
 
     private static IEnumerable<Corner[]> Polygons(Element face, int degree, int part) =>
-        StraightPieces.Of(face.Shape, degree).Polygons.Select(
+        Subcells.Of(face.Shape, degree).Polygons.Select(
             polygon => Array.ConvertAll(polygon, node => new Corner(face.Nodes[node], face.Nodes[node], 0, part)));
 
     // Regions beyond 32 share numbers, so that their borders cannot swell a picture without bound.
-    private int Part(int cell) => (stage.IsSolid(cell) ? 1 : 0) + (4 * (frame.Regions[cell] % 32));
+    private int Part(int cell) => (viewport.IsSolid(cell) ? 1 : 0) + (4 * (frame.Regions[cell] % 32));
 
     private Element FaceOf(int cell, int face)
     {
         Element whole = frame.Cells[cell];
-        (Shape shape, int[] nodes) = StraightPieces.Of(whole.Shape, 1).Faces[face];
+        (Shape shape, int[] nodes) = Subcells.Of(whole.Shape, 1).Faces[face];
         return new(shape, Array.ConvertAll(nodes, node => whole.Nodes[node]));
     }
 
@@ -121,11 +121,11 @@ internal sealed class Surface
         var sides = new List<Seam>();
         for (int cell = 0; cell < frame.Cells.Length; cell++)
         {
-            (Shape Shape, int[] Nodes)[] table = StraightPieces.Of(frame.Cells[cell].Shape, 1).Faces;
+            (Shape Shape, int[] Nodes)[] table = Subcells.Of(frame.Cells[cell].Shape, 1).Faces;
             for (int face = 0; face < table.Length; face++)
             {
-                ulong key = stage.IsSolid(cell) ? 1UL : 0UL;
-                foreach (int vertex in StraightPieces.Of(table[face].Shape, 1).Vertices)
+                ulong key = viewport.IsSolid(cell) ? 1UL : 0UL;
+                foreach (int vertex in Subcells.Of(table[face].Shape, 1).Vertices)
                 {
                     key += names[frame.Cells[cell].Nodes[table[face].Nodes[vertex]]];
                 }
@@ -142,28 +142,28 @@ internal sealed class Surface
     private bool IsCut(int cell)
     {
         int[] nodes = frame.Cells[cell].Nodes;
-        bool inFront = stage.Height(nodes[0]) > 0;
-        return Array.Exists(nodes, node => (stage.Height(node) > 0) != inFront);
+        bool inFront = viewport.Height(nodes[0]) > 0;
+        return Array.Exists(nodes, node => (viewport.Height(node) > 0) != inFront);
     }
 
     private IEnumerable<Corner[]> Cut(int cell, int degree)
     {
         int[] nodes = frame.Cells[cell].Nodes;
-        Vector3 up = Vector3.Cross(stage.Normal, stage.Right);
-        foreach ((int From, int To)[] piece in StraightPieces.Of(frame.Cells[cell].Shape, degree).Edges)
+        Vector3 up = Vector3.Cross(viewport.Normal, viewport.Right);
+        foreach ((int From, int To)[] subcell in Subcells.Of(frame.Cells[cell].Shape, degree).Edges)
         {
             Corner[] crossings =
             [
-                .. from edge in piece
+                .. from edge in subcell
                    let a = Math.Min(nodes[edge.From], nodes[edge.To])
                    let b = Math.Max(nodes[edge.From], nodes[edge.To])
-                   where (stage.Height(a) > 0) != (stage.Height(b) > 0)
-                   select new Corner(a, b, stage.Height(a) / (stage.Height(a) - stage.Height(b)), Part(cell)),
+                   where (viewport.Height(a) > 0) != (viewport.Height(b) > 0)
+                   select new Corner(a, b, viewport.Height(a) / (viewport.Height(a) - viewport.Height(b)), Part(cell)),
             ];
             if (crossings.Length >= 3)
             {
                 Vector3 middle = crossings.Select(Position).Aggregate(Vector3.Add) / crossings.Length;
-                float Angle(Vector3 arm) => MathF.Atan2(Vector3.Dot(arm, up), Vector3.Dot(arm, stage.Right));
+                float Angle(Vector3 arm) => MathF.Atan2(Vector3.Dot(arm, up), Vector3.Dot(arm, viewport.Right));
                 yield return [.. crossings.OrderBy(corner => Angle(Position(corner) - middle))];
             }
         }
@@ -172,10 +172,10 @@ internal sealed class Surface
     private Vector3 Position(Corner corner) =>
         new((float)Along(corner, 0), (float)Along(corner, 1), (float)Along(corner, 2));
 
-    private ulong Key(Corner corner) => Stage.Key(Along(corner, 0), Along(corner, 1), Along(corner, 2));
+    private ulong Key(Corner corner) => Viewport.Key(Along(corner, 0), Along(corner, 1), Along(corner, 2));
 
     private double Along(Corner corner, int axis) =>
-        double.Lerp(stage.Coordinate(corner.From, axis), stage.Coordinate(corner.To, axis), corner.Fraction);
+        double.Lerp(viewport.Coordinate(corner.From, axis), viewport.Coordinate(corner.To, axis), corner.Fraction);
 
     private int Number(Corner corner)
     {

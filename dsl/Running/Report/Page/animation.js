@@ -1,4 +1,4 @@
-// Unpacks what Reel.cs packed.
+// Unpacks what Animation.cs packed.
 
 const SOLID = 1; // Bits of a vertex's part.
 const BOUNDARY = 2;
