@@ -1,5 +1,5 @@
 // A scheme of one's own: the generalised-α method of Jansen, Whiting and Hulbert, with Newton's method for fluid and
-// solid together. It runs the flag FSI3i, and is shown to be of second order and to agree with GCSI.
+// solid together. On a viscoelastic flag it is shown to be of second order, and to agree with GCSI.
 #r "../build/FsiDsl.dll"
 
 open System
@@ -76,12 +76,14 @@ let generalisedAlpha (radius: float) (model: Model) =
 
 let own = Scheme("generalised-α", generalisedAlpha 0.5)
 
-/// FSI3i on its coarsest mesh. An order shows only after a smooth start.
+let rubber = Solid.mooneyRivlin (density = 1000.0<kg / m^3>, mu1 = 0.0<Pa>, mu2 = 2e6<Pa>)
+
+/// FSI3i on its coarsest mesh, with a law that has a state. An order shows only after a smooth start.
 let flag (method: Scheme) (step: float<s>) =
     case "fsi3i" [
         mesh (Mesh.read "../cases/meshes/turek.msh")
         fluid "fluid" (Fluid.newtonian (density = 1000.0<kg / m^3>, viscosity = 1.0<Pa s>))
-        solid "solid" (Solid.mooneyRivlin (density = 1000.0<kg / m^3>, mu1 = 0.0<Pa>, mu2 = 2e6<Pa>))
+        solid "solid" (rubber + Solid.maxwell (2e6<Pa>, 0.05<s>))
         on "inlet" (parabolic (2.0<m / s> * ramp 0.3<s> ** 2.0))
         on (anyOf [ "walls"; "cylinder" ]) noSlip
         on "clamp" clamped
@@ -92,24 +94,33 @@ let flag (method: Scheme) (step: float<s>) =
         record "tip" (displacementAt (0.6<m>, 0.2<m>))
     ]
 
-/// The velocity at the end, at points round the flag.
+/// The velocity and the pressure at the end, at points round the flag.
 let flow (method: Scheme) (step: float<s>) =
     let simulation = simulate (flag method step)
+    let state = simulation.State
+    let points = List.allPairs [ 0.26<m> .. 0.04<m> .. 0.7<m> ] [ 0.05<m>; 0.1<m>; 0.15<m>; 0.25<m>; 0.3<m>; 0.35<m> ]
     simulation.Advance()
     printfn $"""{method}, τ = {step} s: the tip has moved by %.5f{1000.0 * simulation["tip.y"]} mm"""
-    [|
-        for x in 0.26<m> .. 0.04<m> .. 0.7<m> do
-            for y in 0.05<m> .. 0.05<m> .. 0.35<m> do
-                yield! simulation.State.Velocity.At(x, y)
-    |]
 
-let distance (a: float<m / s>[]) (b: float<m / s>[]) =
-    sqrt ((Array.map2 (-) a b |> Array.sumBy (fun d -> d * d)) / (b |> Array.sumBy (fun v -> v * v)))
+    Map [
+        "velocity",
+        [
+            for x, y in points do
+                yield! Array.map float (state.Velocity.At(x, y))
+        ]
+        "pressure", [ for x, y in points -> float (state.Pressure.At(x, y)) ]
+    ]
+
+let distance (a: float list) (b: float list) =
+    sqrt ((List.map2 (-) a b |> List.sumBy (fun d -> d * d)) / (b |> List.sumBy (fun v -> v * v)))
 
 let flows = List.map (flow own) [ 0.01<s>; 0.005<s>; 0.0025<s> ]
-let order = Math.Log2(distance flows[0] flows[1] / distance flows[1] flows[2])
-let apart = distance flows[2] (flow (Gcsi.bdf2 [ Predictor; Corrector ]) 0.0025<s>)
-printfn $"The order is %.2f{order}, and GCSI differs by %.3f{100.0 * apart} %%."
+let gcsi = flow (Gcsi.bdf2 [ Predictor; Corrector ]) 0.0025<s>
 
-if not (abs (order - 2.0) < 0.2 && apart < 1e-3) then
-    giveUp "The scheme should be of second order, and agree with GCSI to 0.1 %."
+for name in gcsi.Keys do
+    let coarse, middle, fine = flows[0][name], flows[1][name], flows[2][name]
+    let order, apart = Math.Log2(distance coarse middle / distance middle fine), distance fine gcsi[name]
+    printfn $"The order of the {name} is %.2f{order}, and GCSI differs by %.3f{100.0 * apart} %%."
+
+    if not (abs (order - 2.0) < 0.2 && apart < 1e-3) then
+        giveUp "The scheme should be of second order, and agree with GCSI to 0.1 %."

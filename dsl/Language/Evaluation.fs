@@ -165,6 +165,9 @@ module Evaluation =
         let compile () =
             let placed = Placement.place domain (data.Recipe.Degree + 1) form.Integrals
 
+            if not (List.contains symbol (Linearisation.Unknowns form.Integrals)) then
+                refuse $"`reaction` needs the equation of {field}, and this form lacks its test function."
+
             let inside =
                 [ for group in placed do
                       for place in group.Places do

@@ -143,6 +143,9 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
             if value <> 1 && value <> 2 then
                 refuse $"The clock's backward differences are of order 1 or 2, and not {value}."
 
+            if span.IsNone && order = 1 && value = 2 then
+                announce mesh "Warning: Clock.Order was set to 1, and then back to 2. Choose the order with the scheme."
+
             order <- value
 
     /// Makes the next step like a first one, of order 1, so that no formula reaches back across a jolt.

@@ -44,16 +44,32 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
 
                 value }
 
-    let moduli (point: Tensor<1> -> MaterialPoint) =
+    let moduli (piola: MaterialPoint -> Tensor<Pa>) (point: Tensor<1> -> MaterialPoint) =
         let axes = [| vector (1.0, 0.0); vector (0.0, 1.0); vector (0.0, 0.0, 1.0) |]
 
         let response i j =
-            variation (fun (x: Scalar<1>) -> law.Piola(point (x * outer axes[i] axes[j]))) (constant 0.0) (constant 1.0)
+            variation (fun (x: Scalar<1>) -> piola (point (x * outer axes[i] axes[j]))) (constant 0.0) (constant 1.0)
 
         let pairs = [ 0, 1; 1, 2; 2, 0 ]
 
         List.sum [ for i, j in pairs -> (response i j)[i, j] ] / 3.0,
         List.sum [ for i, j in pairs -> (response i i)[j, j] ] / 3.0
+
+    let instantModuli = lazy (moduli law.Piola (fun strain -> MaterialPoint(I + strain, Tensor.Zero, None)))
+
+    /// The pressure holds J = 1 only in the mean. An energy that was written for J = 1 may well gain from a local change
+    /// of volume, and the discrete body would be unstable. Such a law gets a term in J - 1 that makes its λ zero.
+    let volumeStiffness: Lazy<Scalar<Pa> option> =
+        lazy
+            (let mu, lambda = instantModuli.Value
+             let gain = -(float mesh.Dimension) * lambda - (2.0 + 1e-9) * mu
+             let largest = gain.TryValue |> Option.defaultWith (fun () -> maximum mesh region gain)
+             if largest > 0.0<Pa> then Some(maxOf (-lambda, 0.0<Pa>)) else None)
+
+    let piola (point: MaterialPoint) =
+        match (if law.IsIncompressible then volumeStiffness.Value else None) with
+        | Some stiffness -> law.Piola point + stiffness * (det point.F - 1.0) * cof point.F
+        | None -> law.Piola point
 
     override _.ToString() : string = $"\"{region}\": {law}"
     member _.Region: string = region
@@ -63,7 +79,7 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
     /// pressure; an incompressible body's is the state's.
     member _.Piola(F: Tensor<1>, rate: Tensor<s^-1>) : Tensor<Pa> =
         isRead <- true
-        List.sum (law.Piola(MaterialPoint(F, rate, Some(memory false))) :: [ for piola in added -> piola F ])
+        List.sum (piola (MaterialPoint(F, rate, Some(memory false))) :: [ for term in added -> term F ])
 
     /// Adds a stress in the cells that this body shares with a region.
     member internal _.Add(where: string, piola: Tensor<1> -> Tensor<Pa>) : unit =
@@ -82,11 +98,10 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
 
     /// The shear modulus and Lamé's λ at rest, averaged over the axes, as the present step feels them.
     member _.Moduli: Scalar<Pa> * Scalar<Pa> =
-        moduli (fun strain -> MaterialPoint(I + strain, strain / clock.Lead, Some(memory false)))
+        moduli piola (fun strain -> MaterialPoint(I + strain, strain / clock.Lead, Some(memory false)))
 
     /// The same without any dependence on the rate or the past.
-    member _.InstantModuli: Scalar<Pa> * Scalar<Pa> =
-        moduli (fun strain -> MaterialPoint(I + strain, Tensor.Zero, None))
+    member _.InstantModuli: Scalar<Pa> * Scalar<Pa> = instantModuli.Value
 
     member internal _.CommitStates(F: Tensor<1>, rate: Tensor<s^-1>) : unit =
         law.Piola(MaterialPoint(F, rate, Some(memory true))) |> ignore

@@ -86,7 +86,15 @@ let private geometry =
           expectNear 1e-12 (float (integrate two (ds (within "domain" "east") one))) 1.0 "seen from outside"
           Expect.isEmpty two.Domain.Events "That is the whole surface which the other region sees."
           expectNear 1e-12 (float (integrate two (ds "east" one))) 1.0 "the interface"
-          expectWarning "is a region" two)
+          expectWarning "is a region" two
+          integrate two (ds (between "east" "east") one) |> ignore
+          expectWarning "no faces between" two)
+
+      testCase "a reaction needs the equation of its field" (fun () ->
+          let mesh = square ()
+          let u, other = Field.vector<m>(mesh, "u"), Field.vector<m>(mesh, "other")
+          let form = dx everywhere (dot other (test other))
+          expectError [ "equation of u" ] (fun () -> reaction "left" form u "left" |> ignore))
 
       testCase "a region's quantity is read inside it from either side of its surface, and refused elsewhere" (fun () ->
           let mesh = halves ()

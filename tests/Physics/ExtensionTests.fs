@@ -153,6 +153,66 @@ let private effects =
           let load = traction (ramp 1.0<s> * vector (0.0<Pa>, 0.0<Pa>, 1.0<Pa>))
           expectError [ "z component" ] (fun () -> simulate (bar strip elastic load [ steady ]) |> ignore)) ]
 
+let private stretches =
+    [ testCase
+          "Ogden's rubber in 3D takes few iterations from rest, as shipped and as an energy of one's own"
+          (fun () ->
+              let terms, density = [ 6.3e5<Pa>, 1.3; 1.2e3<Pa>, 5.0; -1e4<Pa>, -2.0 ], 1e-3<kg / m^3>
+              let stress = List.sum [ for mu, alpha in terms -> mu * (1.2 ** alpha - 1.2 ** (-alpha / 2.0)) ]
+
+              let energy (F: Tensor<1>) =
+                  List.sum
+                      [ for mu, alpha in terms do
+                            for i in 0..2 -> mu / alpha * (principalStretches F)[i] ** alpha ]
+
+              for law in [ Solid.ogden (density, terms); Solid.incompressible (density, energy = energy) ] do
+                  let result =
+                      simulate (
+                          case
+                              "block"
+                              [ mesh (Mesh.box (1.0<m>, 0.5<m>, 0.5<m>, (2, 1, 1)) |> Mesh.refine 1)
+                                solid "domain" law
+                                on (anyOf [ "left"; "bottom"; "back" ]) symmetry
+                                on (anyOf [ "top"; "front" ]) tractionFree
+                                on "right" (pressure (-stress * ramp 1.0<s>))
+                                time 0.1<s> 2.0<s>
+                                record "tip" (displacementAt (1.0<m>, 0.0<m>, 0.0<m>)) ]
+                      )
+
+                  result.Step 2
+                  Expect.all result.Iterations (fun (_, count) -> count < 40) $"%A{result.Iterations}"
+                  result.Advance()
+                  expectNear 2e-3 result["tip.x"] 0.2 $"{law}") ]
+
+/// The implicit midpoint rule for a solid without inertia, which solves at the middle of its step.
+let private midpoint (model: Model) =
+    let state = model.Discretise()
+    let v, u, clock = state.Velocity, state.DisplacementHistory, state.Clock
+    let F = I + Grad(u.Previous + clock.Step / 2.0 * v)
+
+    let power =
+        List.sum [ for body in model.Solids -> dx body.Region (ddot (body.Piola(F, Grad v)) (Grad(test v))) ]
+
+    let problem = Problem([ power - model.Loads ], model.VelocityConditions)
+
+    Stepper(fun () ->
+        clock.MoveTo 0.5
+        problem.Solve() |> ignore
+        u.Current.Assign(u.Previous + clock.Step * v)
+        clock.MoveTo 1.0)
+
+let private moments =
+    [ testCase "a law's state is of second order in a scheme that solves within its step" (fun () ->
+          // A standard linear solid with two equal springs, under a stress of t² Pa/s², strains by this much.
+          let exact (t: float) = (t * t - 0.2 * t + 0.04 * (1.0 - exp (-5.0 * t))) / 2e5
+
+          let error (step: float<s>) =
+              let load = traction (1.0<Pa / s^2> * now * now * along)
+              let items = [ scheme (Scheme("midpoint", midpoint)); time step 0.4<s> ]
+              (finished (bar strip (elastic + branch "q" 0.1<s>) load items)).["tip.x"] - exact 0.4
+
+          expectNear 0.15 (System.Math.Log2(error 0.02<s> / error 0.01<s>)) 2.0 "the order") ]
+
 /// A scheme that reads no setting, and solves nothing.
 let private idle =
     Scheme(
@@ -215,4 +275,4 @@ let private settings =
               expectWarning fragment timeless) ]
 
 [<Tests>]
-let tests = testList "extensions" (states @ effects @ settings)
+let tests = testList "extensions" (states @ stretches @ moments @ effects @ settings)

@@ -2,6 +2,7 @@
 module internal FsiDsl.Differentiation
 
 open System.Collections.Generic
+open System.Runtime.CompilerServices
 open FsiDsl.Kernels
 
 /// The partial derivative of an operation by one operand, times a factor.
@@ -55,10 +56,22 @@ let private alongEigenpairs (entries: Expr[]) (change: int -> Expr) : Expr -> Ex
         | Node.Eigen(index, own) when own = entries -> change index
         | _ -> Expr.zero)
 
+/// A flux is differentiated by each unknown in turn, and these are the same each time.
+let private knownTurns = ConditionalWeakTable<Expr, (Expr[] * (int * int) * Lazy<Expr>) list>()
+
+/// For each tensor whose eigenvectors an expression uses, and each pair of them, its response to their turning.
+let private turns (e: Expr) : (Expr[] * (int * int) * Lazy<Expr>) list =
+    let find (e: Expr) =
+        [ for entries in Spectral.decompositions e do
+              for pair in Jacobi.pairs ->
+                  entries, pair, lazy (Spectral.dividedDifference (alongEigenpairs entries) entries pair e) ]
+
+    if e.HasEigenvectors then knownTurns.GetValue(e, find) else []
+
 /// The derivative along a direction, which the rule gives for each leaf. Eigenvectors are held still at first, and
 /// their turning is then added for the whole expression, since only the whole has a limit where eigenvalues coincide.
 let directional (rule: Leaf -> Expr) : Expr -> Expr =
-    let decompositions, whole = Spectral.decompositions (), ref id
+    let whole = ref id
 
     let projected (entries: Expr[]) (pair: int * int) =
         Expr.sumOver 6 (fun entry ->
@@ -77,12 +90,11 @@ let directional (rule: Leaf -> Expr) : Expr -> Expr =
             | _ -> Expr.zero)
 
     let turning (e: Expr) =
-        [ for entries in decompositions e do
-              for pair in Jacobi.pairs do
-                  let shear = projected entries pair
+        [ for entries, pair, response in turns e do
+              let shear = projected entries pair
 
-                  if not (Expr.isZero shear) then
-                      Expr.multiply shear (Spectral.dividedDifference (alongEigenpairs entries) entries pair e) ]
+              if not (Expr.isZero shear) then
+                  Expr.multiply shear response.Value ]
 
     whole.Value <- Expr.memoised (fun _ e -> Expr.sum (withoutTurning e :: turning e))
     whole.Value
@@ -101,39 +113,59 @@ let gradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
         | _ when Array.exists adjoints.ContainsKey e.Operands -> adjoints[e] <- Expr.zero
         | _ -> ()
 
-    let sweep () =
-        adjoints[root] <- Expr.one
+    let add (e: Expr) (share: Expr) = adjoints[e] <- Expr.add adjoints[e] share
 
-        for e in Seq.rev order do
-            for index, operand in Array.indexed e.Operands do
+    // The root and a decomposed tensor's entries are whole expressions, so they answer for their eigenvectors.
+    let rec seed (whole: Expr) (weight: Expr) =
+        add whole weight
+
+        for entries, pair, response in turns whole do
+            if Array.exists adjoints.ContainsKey entries then
+                project entries pair (Expr.multiply weight response.Value)
+
+    and project (entries: Expr[]) (pair: int * int) (weight: Expr) =
+        for index, entry in Array.indexed entries do
+            if adjoints.ContainsKey entry then
+                seed entry (Expr.multiply weight (Spectral.projection entries pair index))
+
+    if adjoints.ContainsKey root then
+        seed root Expr.one
+
+    for e in Seq.rev order do
+        match e.Node, adjoints.TryGetValue e with
+        | Node.Apply(operation, operands), (true, adjoint) ->
+            for index, operand in Array.indexed operands do
                 if adjoints.ContainsKey operand then
-                    let share =
-                        match e.Node with
-                        | Node.Apply(operation, operands) -> partial e operation operands index adjoints[e]
-                        | Node.Eigen(i, entries) -> Expr.multiply adjoints[e] (Spectral.projection entries (i, i) index)
-                        | _ -> Expr.zero
-
-                    adjoints[operand] <- Expr.add adjoints[operand] share
-
-    let isEigenvector (e: Expr) =
-        match e.Node with
-        | Node.Eigen(index, _) -> index > 2
-        | _ -> false
-
-    // An eigenvector has no derivative of its own to sweep through.
-    let turns = root.HasEigenvectors && Seq.exists isEigenvector adjoints.Keys
-
-    if not turns then
-        sweep ()
+                    add operand (partial e operation operands index adjoint)
+        | Node.Eigen(index, entries), (true, adjoint) when index < 3 -> project entries (index, index) adjoint
+        | _ -> ()
 
     [ for e in order do
           match e.Node with
-          | Node.Leaf leaf when wanted leaf ->
-              let derivative = if turns then by leaf root else adjoints[e]
-
-              if not (Expr.isZero derivative) then
-                  leaf, derivative
+          | Node.Leaf leaf when wanted leaf && not (Expr.isZero adjoints[e]) -> leaf, adjoints[e]
           | _ -> () ]
+
+/// A first-order bound on an expression's rounding error, in units of the machine epsilon: Wilkinson's running error
+/// analysis. Only what depends on the leaves that vary counts, since the rest rounds alike each time.
+let roundingBound (varies: Leaf -> bool) : Expr -> Expr =
+    Expr.memoised (fun visit e ->
+        let inherited = Array.map visit e.Operands
+
+        match e.Node with
+        | Node.Leaf leaf when varies leaf -> Expr.abs e
+        | _ when Array.forall Expr.isZero inherited -> Expr.zero
+        | Node.Apply(operation, operands) ->
+            let passed =
+                Expr.sumOver operands.Length (fun index ->
+                    Expr.abs (partial e operation operands index inherited[index]))
+
+            // Near zero, a root's error is the root of its argument's.
+            if operation = Operation.Sqrt then
+                Expr.add e (Expr.apply Operation.Min [| passed; Expr.scale 1e8 (Expr.sqrt inherited[0]) |])
+            else
+                Expr.add (Expr.abs e) passed
+        | Node.Eigen(index, _) when index < 3 -> Expr.sum inherited
+        | _ -> Expr.one)
 
 /// The derivative in space.
 let spatial (slope: Slope) : Expr -> Expr =

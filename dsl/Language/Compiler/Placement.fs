@@ -62,6 +62,13 @@ module internal Placement =
                     + $"other regions. {remedy}"
                 )
 
+        let isRegion (name: string) = Array.contains name topology.RegionNames
+
+        match selection.Split " > " with
+        | [| near; far |] when kinds.Length = 0 && isRegion near && isRegion far ->
+            domain.Announce $"Warning: there are no faces between the regions \"{near}\" and \"{far}\"."
+        | _ -> ()
+
         kinds
 
     /// The places of a selection. Of the two sides of an interior face it takes one on which the fields live.

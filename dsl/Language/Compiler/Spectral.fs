@@ -46,12 +46,14 @@ let tensorFunction (f: Expr -> Expr) (parts: Expr[]) : Expr[] =
                 Expr.multiply values[i] (Expr.multiply (eigenvector entries i k) (eigenvector entries i l))))
 
 /// The tensors whose eigenvectors an expression uses itself, and not only through another's eigenvalues or vectors.
-let decompositions () : Expr -> Expr[] list =
-    Expr.memoised (fun visit e ->
+let decompositions (root: Expr) : Expr[] list =
+    let step visit (e: Expr) =
         match e.Node with
         | Node.Eigen(index, entries) when index > 2 -> [ entries ]
         | Node.Apply(_, operands) when e.HasEigenvectors -> List.distinct (List.collect visit (List.ofArray operands))
-        | _ -> [])
+        | _ -> []
+
+    Expr.memoised step root
 
 /// How small the eigenvalues must be for an expression to lose them beside its constants: 1 for exp λ or 1 + λ, and
 /// zero for powers and logarithms, which have no scale. It is never taken to be more than 1.

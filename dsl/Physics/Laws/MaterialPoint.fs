@@ -23,6 +23,9 @@ type MaterialPoint internal (gradient: Tensor<1>, rate: Tensor<s^-1>, memory: IM
 
     /// A state that follows dQ/dt = (target - Q) / time.
     member this.Relaxed<'q when 'q :> Quantity>(name: string, initial: 'q, target: 'q, time: Scalar<s>) : 'q =
+        if time.TryValue |> Option.exists (fun value -> not (value >= 0.0<s>)) then
+            refuse $"The relaxation time of \"{name}\" must be zero or positive, and is {time}."
+
         this.State<'q>(
             name,
             initial,

@@ -111,24 +111,24 @@ type Solid =
         for _, alpha in terms do
             Require.that ((<>) 0.0) "other than zero" "exponent alpha" alpha |> ignore
 
-        Require.positive "shear modulus Σ mu alpha / 2" (List.sum [ for mu, alpha in terms -> mu * alpha / 2.0 ])
-        |> ignore
+        let shear =
+            Require.positive "shear modulus Σ mu alpha / 2" (List.sum [ for mu, alpha in terms -> mu * alpha / 2.0 ])
 
         // Powers as exponentials share one logarithm, and are their own derivatives.
-        let distortion (volume: Scalar<1>) (F: Tensor<1>) =
-            let squares = eigenvalues (F.T * F)
+        let energy (kappa: Scalar<Pa>) (F: Tensor<1>) =
+            let squares, J = eigenvalues (F.T * F), det F
 
-            List.sum
+            kappa / 2.0 * (J - 1.0) ** 2.0
+            + List.sum
                 [ for mu, alpha in terms do
-                      for i in 0..2 -> mu / alpha * (exp (alpha * (log squares[i] / 2.0 - log volume / 3.0)) - 1.0) ]
+                      for i in 0..2 -> mu / alpha * (exp (alpha * (log squares[i] / 2.0 - log J / 3.0)) - 1.0) ]
 
         let name = "Ogden, " + String.concat ", " [ for mu, alpha in terms -> $"mu {mu} Pa with alpha {alpha}" ]
 
         match bulk |> Option.map (Require.positive "bulk modulus") with
-        | None -> Solid.Named(name, Solid.incompressible (density, energy = distortion (constant 1.0)))
-        | Some kappa ->
-            let energy (F: Tensor<1>) = distortion (det F) F + kappa / 2.0 * (det F - 1.0) ** 2.0
-            Solid.Named($"{name}, bulk {kappa} Pa", Solid.compressible (density, energy = energy))
+        // The pressure holds J = 1 only in the mean, so this one too needs some stiffness against a change of volume.
+        | None -> Solid.Named(name, Solid.incompressible (density, energy = energy (2.0 / 3.0 * shear)))
+        | Some kappa -> Solid.Named($"{name}, bulk {kappa} Pa", Solid.compressible (density, energy = energy kappa))
 
     /// W = μ Σ (ln λᵢ)² + λ/2 (ln J)², which is Hooke's law in the logarithmic strain, from any two elastic constants;
     /// incompressible as `neoHooke` is.
