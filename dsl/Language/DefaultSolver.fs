@@ -5,18 +5,63 @@ open FsiDsl.Kernels
 
 let private scalar (e: Expr) : Scalar<1> = Quantity.create [| e |] (Notation.name "coefficient")
 
+let private jet (field: FieldSymbol) (index: int) (slope: Slope) : Jet = { Field = field; Index = index; Slope = slope }
+
+/// A form for each part of the mesh, from the entries that the linearised form has in its cells.
+let private inCells (target: Target) (integrand: Entry list -> Expr) : Integral list =
+    [ for group, sets in target.Linearisation.Entries do
+          for term, (_, entries) in List.zip group.Integrands sets do
+              for place in group.Places |> List.filter (_.IsFace >> not) do
+                  for own in (dx (Topology.NameOfPart place.Index) (scalar (integrand entries))).Integrals ->
+                      { own with Motion = term.Motion } ]
+
+/// Whether the block of some fields is symmetric, and the diffusion of each has the same sign. Conjugate gradients
+/// and Chebyshev's iteration need both.
+let private looksDefinite (target: Target) (fields: FieldSymbol list) : bool =
+    let isPositive (field: FieldSymbol) =
+        let leading (entries: Entry list) =
+            [ for slope in [ Slope.Along 0; Slope.None ] ->
+                  Linearisation.Coefficient(entries, jet field 0 slope, jet field 0 slope) ]
+            |> List.tryFind (Expr.isZero >> not)
+            |> Option.defaultValue Expr.zero
+
+        Sampling.functional target.Domain (Form<1>(inCells target leading)) () >= 0.0
+
+    target.Linearisation.IsSymmetric fields
+    && (fields.Length = 1 || (fields |> List.distinctBy isPositive).Length = 1)
+
 let private multigrid (target: Target) (fields: FieldSymbol list) : Preconditioner =
     let own =
         target.Linearisation.AllEntries |> List.filter (fun entry -> List.contains entry.Trial.Field fields)
 
     let degree = fields |> List.map _.Data.Recipe.Degree |> List.max
+    let steps = max 4 (2 * degree)
 
     if own |> List.forall (fun entry -> entry.Test.Slope = Slope.None && entry.Trial.Slope = Slope.None) then
         Preconditioner.smoothing (Smoother.chebyshev (3, 15.0))
-    elif target.Linearisation.IsSymmetric fields then
+    elif looksDefinite target fields then
         Preconditioner.multigrid (Smoother.chebyshev (max 3 (2 * degree - 1), 10.0 * float (max 2 degree)))
     else
-        Preconditioner.multigrid (Smoother.gmres (max 4 (2 * degree)))
+        Preconditioner.multigrid (
+            Smoother({ Steps = MinimalResidualRecipe(steps, fields.Length > 1) }, $"gmres {steps}")
+        )
+
+/// The product of the coefficients of q div v and of p div φ, each of which may have been integrated by parts.
+let private coupling (v: FieldSymbol) (p: FieldSymbol) (entries: Entry list) : Scalar<1> =
+    let axes = [ 0 .. v.Domain.Dimension - 1 ]
+
+    let either (entry: Jet -> Jet -> Expr) (i: int, j: int) =
+        let direct = entry (jet p 0 Slope.None) (jet v i (Slope.Along j))
+
+        if Expr.isZero direct then
+            -scalar(entry (jet p 0 (Slope.Along j)) (jet v i Slope.None))
+        else
+            scalar direct
+
+    let entry test trial = Linearisation.Coefficient(entries, test, trial)
+
+    List.sum [ for pair in List.allPairs axes axes -> either entry pair * either (fun a b -> entry b a) pair ]
+    / float axes.Length
 
 /// The least extent of the mesh along an axis.
 let private width (domain: Domain) : float =
@@ -35,7 +80,6 @@ let private width (domain: Domain) : float =
 let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Preconditioner option =
     let domain, topology = target.Domain, target.Domain.Topology
     let axes = [ 0 .. domain.Dimension - 1 ]
-    let jet field index slope = { Field = field; Index = index; Slope = slope }
     let space = SpaceRecipe(p.Data.Recipe.Degree, 1, Array.map (min 0) p.Data.Recipe.Pieces, false)
     let continuous = FieldSymbol("continuous pressure", domain, FieldData(domain.Level, space))
 
@@ -57,9 +101,7 @@ let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Precondit
         let value = jet p 0 Slope.None
         let pairs = List.allPairs axes axes
 
-        let coupling =
-            List.sum [ for i, j in pairs -> entry value (slope i j) * entry (slope i j) value ]
-            / float axes.Length
+        let coupling = coupling v p entries
 
         let shear =
             List.sum
@@ -128,8 +170,61 @@ let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Precondit
         else
             Some(Preconditioner.schur mass)
 
+/// Whether a vector and a scalar are coupled as a velocity and its pressure are, though the scalar diffuses too: a
+/// stabilised pressure, or that in the pores of a solid.
+let isStabilisedPair (linearisation: Linearisation) (v: FieldSymbol, p: FieldSymbol) : bool =
+    v.Components = v.Domain.Dimension
+    && p.Components = 1
+    && not (linearisation.IsMultiplier v || linearisation.IsMultiplier p)
+    && not (Expr.isZero (coupling v p linearisation.AllEntries).Parts[0])
+
+/// Without inertia or wind, the Schur complement of such a pair is the scalar's own block less a mass matrix, and
+/// multigrid inverts that. With them, multigrid on both fields together does better.
+let private stabilised (target: Target) (v: FieldSymbol, p: FieldSymbol) : Preconditioner =
+    let entries, stretch = target.Linearisation.AllEntries, jet v 0 (Slope.Along 0)
+    let stiffness (entries: Entry list) = scalar (Linearisation.Coefficient(entries, stretch, stretch))
+    let isCoupled (entries: Entry list) = not (Expr.isZero (coupling v p entries).Parts[0])
+    let sample source (jet: Jet) = Expr.sample (source p) 0 jet.Slope
+
+    let isElliptic =
+        [ for group, sets in target.Linearisation.Entries do
+              if not group.Places.Head.IsFace then
+                  yield! List.map snd sets ]
+        |> List.forall (fun own ->
+            not (isCoupled own && Expr.isZero (stiffness own).Parts[0])
+            && own |> List.forall (fun entry -> entry.Test <> jet v 0 Slope.None || entry.Trial.Field <> v))
+
+    // The coefficients must not be differentiated again.
+    let isLinear = not (List.contains p (Expr.fields ([ for entry in entries -> entry.Value ])))
+
+    let complement (own: Entry list) =
+        let mass = if isCoupled own then coupling v p own / stiffness own else Scalar.Zero
+        let value = jet p 0 Slope.None
+
+        Expr.sum
+            [ for entry in { Test = value; Trial = value; Value = (-mass).Parts[0] } :: own do
+                  if entry.Test.Field = p && entry.Trial.Field = p then
+                      Expr.multiply
+                          entry.Value
+                          (Expr.multiply (sample Source.Test entry.Test) (sample Source.Known entry.Trial)) ]
+
+    if isElliptic && isLinear then
+        let pressure = Preconditioner.multigrid (Smoother.chebyshev (3, 20.0))
+
+        let blocks =
+            [ [ v ], multigrid target [ v ]
+              [ p ], Preconditioner.from (Form<1>(inCells target complement)) pressure ]
+
+        Preconditioner(
+            { Make = fun whole -> Preconditioner.Blocks(whole, blocks).Inverse },
+            $"blockTriangular ({snd blocks.Head}, schur)"
+        )
+    else
+        multigrid target [ v; p ]
+
 let private forGroup (target: Target) (fields: FieldSymbol list) : Preconditioner =
     match List.partition (fun field -> List.contains field target.Multipliers) fields with
+    | [], [ v; p ] when isStabilisedPair target.Linearisation (v, p) -> stabilised target (v, p)
     | [], _ -> multigrid target fields
     | [ p ], [ v ] when p.Components = 1 && v.Components = target.Domain.Dimension ->
         match schur target v p with
@@ -139,11 +234,23 @@ let private forGroup (target: Target) (fields: FieldSymbol list) : Preconditione
 
 /// Whether to use CG, and the preconditioner. `groups` are the fields of each equation, with their pressures.
 let choose (target: Target) (groups: FieldSymbol list list) : bool * Preconditioner =
-    let blocks = [ for fields in groups -> fields, forGroup target fields ]
+    let rec joined (groups: FieldSymbol list list) =
+        match groups with
+        | [ v ] :: [ p ] :: rest when isStabilisedPair target.Linearisation (v, p) -> [ v; p ] :: joined rest
+        | first :: rest -> first :: joined rest
+        | [] -> []
 
-    match blocks with
-    | [ fields, only ] -> target.Multipliers.IsEmpty && target.Linearisation.IsSymmetric fields, only
-    | _ ->
+    let hasOwnBlock (fields: FieldSymbol list) =
+        target.Linearisation.AllEntries
+        |> List.exists (fun entry -> List.contains entry.Test.Field fields && List.contains entry.Trial.Field fields)
+
+    match joined groups with
+    | groups when not (List.forall hasOwnBlock groups) -> false, Preconditioner.direct
+    | [ [ v; p ] ] when isStabilisedPair target.Linearisation (v, p) -> false, stabilised target (v, p)
+    | [ fields ] -> target.Multipliers.IsEmpty && looksDefinite target fields, forGroup target fields
+    | groups ->
+        let blocks = [ for fields in groups -> fields, forGroup target fields ]
+
         false,
         Preconditioner(
             { Make = fun whole -> Preconditioner.Blocks(whole, blocks).Inverse },

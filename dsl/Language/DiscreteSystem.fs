@@ -25,17 +25,24 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         let links =
             List.map testedIn equations
             @ [ for entry in unordered.AllEntries do
-                    if List.contains entry.Test.Field multipliers && entry.Trial.Slope <> Slope.None then
+                    let isDivergence = entry.Trial.Slope <> Slope.None || entry.Test.Slope <> Slope.None
+
+                    if List.contains entry.Test.Field multipliers && isDivergence then
                         [ entry.Test.Field; entry.Trial.Field ] ]
 
         let merge (groups: FieldSymbol list list) (link: FieldSymbol list) =
             let touched, others = groups |> List.partition (List.exists (fun field -> List.contains field link))
             List.concat touched :: others
 
+        let position (field: FieldSymbol) =
+            match tested |> List.tryFind (fun other -> DefaultSolver.isStabilisedPair unordered (other, field)) with
+            | Some velocity -> velocity.Serial, field.Serial
+            | None -> field.Serial, 0UL
+
         List.fold merge (List.map List.singleton tested) links
         |> List.filter (List.isEmpty >> not)
-        |> List.map (List.sortBy (fun field -> List.contains field multipliers, field.Serial))
-        |> List.sortBy _.Head.Serial
+        |> List.map (List.sortBy (fun field -> List.contains field multipliers, position field))
+        |> List.sortBy (List.head >> position)
 
     let unknowns = List.concat groups
     let linearisation = if unknowns = tested then unordered else Linearisation(domain, unknowns, placed)
@@ -92,6 +99,7 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
 
     let layout = target.System.Layout
     let residual = LinearForm(layout, linearisation.Residual)
+    let noise = lazy (LinearForm(layout, linearisation.RoundingNoise))
     let expressions = List.collect (fun (group: Placed) -> group.Expressions) placed
     let refresh = Sampling.refresher domain expressions
 
@@ -158,6 +166,9 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         for (first, column), (second, row), _ in lowRank do
             first.Assemble column
             second.Assemble row
+
+    /// A vector of the size of the rounding errors in the residual that was last assembled.
+    member _.AssembleNoise(result: AlignedArray<float>) : unit = noise.Value.Assemble result
 
     member _.Read(vector: AlignedArray<float>) : unit =
         unknowns

@@ -103,7 +103,8 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     let mutable metBefore = 0.0
 
     let best = lazy (layout.Allocate<float>())
-    let mutable freeConstants: FreeConstants option = None
+    let nullSpace = NullSpace(system, chosen.IsNone)
+    let coupled = CoupledConditions.among system conditions
 
     let byGroup (norms: float[]) : float[] =
         [| for group in system.Groups ->
@@ -115,49 +116,19 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
         let place = $"The residual is largest for {field} at {Sampling.pointText domain point}."
         raise (SimulationException($"{what} {place} {remedy}", Place = point))
 
-    /// Takes out of a residual what no solution could change, and refuses it if that is more than discretisation.
-    let makeSolvable (residual: AlignedArray<float>) (solution: AlignedArray<float>) =
-        let free =
-            freeConstants
-            |> Option.defaultWith (fun () ->
-                let held f c =
-                    system.Target.Fixings system.Unknowns[f] |> Array.exists (fun fixing -> fixing.Component = c)
+    /// Whether a linear solve has gone as far as rounding lets it. The terms that cancel in the residual of a slender
+    /// or nearly incompressible body are far larger than its load. So are those of a singular system whose solution
+    /// runs away, but its residual hardly falls.
+    let hasReachedRounding
+        (residual: AlignedArray<float>)
+        (step: AlignedArray<float>)
+        (weights: float[])
+        (reached: float)
+        =
+        let terms = Array.map2 (*) weights (linear.Value.Scaling.SolutionNorms step)
 
-                FreeConstants(linear.Value.Level, linear.Value.Scaling, held))
-
-        freeConstants <- Some free
-
-        for struct (f, imbalance) in free.Balance(residual, solution) do
-            refuse (
-                $"Nothing fixes the level of {system.Unknowns[f].Name}, so its sources must add up to zero, but they "
-                + $"add up to {shown (abs imbalance)}. For a pressure, that is a net flow into a closed, "
-                + "incompressible "
-                + "domain. Balance the sources, or open a boundary."
-            )
-
-    let centre () =
-        for struct (f, index) in freeConstants.Value.Components do
-            let field = system.Unknowns[f]
-
-            let value =
-                Quantity.create<Scalar<1>>
-                    [| Expr.sample (Source.Known field) index Slope.None |]
-                    (Notation.name field.Name)
-
-            let region =
-                anyOf
-                    [ for part in 0 .. domain.Topology.PartCount - 1 do
-                          if field.Data.Recipe.Covers part then
-                              Topology.NameOfPart part ]
-
-            let mean =
-                Sampling.functional domain (dx region value) ()
-                / Sampling.functional domain (dx region (constant 1.0)) ()
-
-            for entry in index .. field.Components .. field.Data.Space.Length - 1 do
-                field.Data.Values[entry] <- field.Data.Values[entry] - mean
-
-            field.Data.MarkChanged()
+        reached <= Rounding * sqrt (terms |> Array.sumBy (fun size -> size * size))
+        && reached <= 1e-4 * linear.Value.Scaling.Norm residual
 
     /// After a linear solve has failed, tries a factorisation if the automatic choice may, and otherwise stops.
     let rec rescue
@@ -167,11 +138,12 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
         (weights: float[])
         (iterations: int, reached: float)
         : int * float =
-        if reached <= max (slack * target) metBefore then
+        if reached <= max (slack * target) metBefore || hasReachedRounding residual step weights reached then
             iterations, reached
         elif canRescue then
             canRescue <- false
-            linear <- lazy (create symmetric (DirectRecipe()))
+            domain.Announce $"As {title} does not converge with the automatic choice, its matrix is factored."
+            linear <- lazy (create false (DirectRecipe()))
             linear.Value.Prepare true
             linear.Value.Scaling.Balance weights
             let struct (more, reached) = linear.Value.Solve(residual, step, target, MostIterations)
@@ -306,9 +278,16 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
                     linear.Value.Level.Operator.Apply(change, before)
                     layout.Combine(1.0, residual, 1.0, before, residual)
                     linear.Value.Level.Constraints.Apply residual
-                    makeSolvable residual start
-                    let target, _, taken, reached = solveLinear (bounds true)
-                    if reached <= target then Some taken else None
+
+                    if nullSpace.Balance(linear.Value, residual, start).IsEmpty then
+                        let target, weights, taken, reached = solveLinear (bounds true)
+
+                        if reached <= target || hasReachedRounding residual step weights reached then
+                            Some taken
+                        else
+                            None
+                    else
+                        None
                 else
                     None
 
@@ -319,13 +298,38 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
 
             taken
 
+        // A law's terms cancel at rest, so under a tiny load the residual is their rounding, whatever the tolerance.
+        // That is looked into only once a step has failed to halve it.
+        let lastProgress = ref infinity
+
+        let stallsAtRounding (bounds: float[]) =
+            let before = lastProgress.Value
+            lastProgress.Value <- progress ()
+
+            let noise () =
+                system.AssembleNoise step
+                byGroup (linear.Value.Scaling.ResidualNorms step)
+
+            lastProgress.Value > 0.5 * before
+            && Array.map2 (fun bound size -> if Double.IsFinite size then max bound size else bound) bounds (noise ())
+               |> excess
+               <= 1.0
+
         // A full step may raise the residual of a slender body for a while and still lead straight to the solution.
         // So Newton's method is bold at first. If that brings no new best, it goes back to the best, and from there
         // takes only steps that lower the residual.
         let rec iterate (iterations: int) (steps: int) (course: Course) : Convergence =
             linear.Value.Prepare(not system.IsLinear)
             system.Read start
-            makeSolvable residual start
+
+            match nullSpace.Balance(linear.Value, residual, start) with
+            | unbalanced :: _ when steps < MostNewtonSteps ->
+                nullSpace.Shift(unbalanced, start, residual, assemble)
+                iterate iterations (steps + 1) course
+            | _ :: _ -> fail residual $"No step of {title} balances its sources." "Start from other values."
+            | [] -> advance iterations steps course
+
+        and advance (iterations: int) (steps: int) (course: Course) : Convergence =
             let bounds = bounds (steps = 0)
             let ratio = excess bounds
 
@@ -341,7 +345,8 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
             | Careful when ratio <= 1.0 -> Convergence(iterations, steps, ratio * stopping.Tolerance / slack)
             | _ when steps >= MostStepsToGoal && ratio <= slack && slack > 1.0 ->
                 Convergence(iterations, steps, ratio * stopping.Tolerance / slack)
-            | _ when steps = MostNewtonSteps ->
+            | _ when stallsAtRounding bounds -> Convergence(iterations, steps, ratio * stopping.Tolerance / slack)
+            | _ when steps >= MostNewtonSteps ->
                 fail
                     residual
                     ($"After {steps} Newton steps, {title} has not converged: "
@@ -418,11 +423,28 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
             raise (ScriptStopped(List.ofSeq Host.Files))
 
         use _ = layout.Machine.Measure(defaultArg name title)
-        let vectors = Array.init 3 (fun _ -> layout.Borrow<float>())
-        metBefore <- 0.0
-        let convergence = solveInRounds vectors 1
-        layout.Return(ReadOnlySpan vectors)
-        centre ()
+
+        let once () =
+            let vectors = Array.init 3 (fun _ -> layout.Borrow<float>())
+            metBefore <- 0.0
+            let convergence = solveInRounds vectors 1
+            layout.Return(ReadOnlySpan vectors)
+            nullSpace.Centre()
+            convergence
+
+        let convergence =
+            if coupled.IsEmpty then
+                once ()
+            else
+                let all =
+                    CoupledConditions.settle system coupled (Math.Clamp(10.0 * stopping.Tolerance, 1e-13, 1e-3)) once
+
+                Convergence(
+                    List.sumBy (fun (one: Convergence) -> one.Iterations) all,
+                    all |> List.sumBy _.NewtonSteps,
+                    all.Head.Residual
+                )
+
         name |> Option.iter (fun name -> domain.Solves.Add((name, convergence.Iterations)))
         convergence
 

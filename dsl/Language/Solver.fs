@@ -64,7 +64,7 @@ type Smoother internal (recipe: Smoothing, text: string) =
 
     /// Steps of GMRES on the diagonal. It needs no eigenvalue bound, and suits any convection.
     static member gmres(steps: int) : Smoother =
-        Smoother({ Steps = MinimalResidualRecipe(Smoother.Count("steps", steps)) }, $"gmres {steps}")
+        Smoother({ Steps = MinimalResidualRecipe(Smoother.Count("steps", steps), false) }, $"gmres {steps}")
 
     /// Zulehner's smoother for a whole saddle point. In the notation of Wichrowski and others, the Chebyshev
     /// iteration `velocity` has degree k_A, `sweeps` is m, `schurDegree` is k_S and `schurSteps` is n_S. Those steps

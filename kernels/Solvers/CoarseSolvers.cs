@@ -16,6 +16,7 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
     private readonly double[] whole;
     private readonly Machine machine;
     private readonly bool cheap;
+    private PivotingLu? pivoted;
 
     public DirectSolver(LinearSystem system, MeshLevel mesh, bool coarse)
     {
@@ -35,12 +36,16 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
 
     public long Entries => factors.Entries;
 
+    /// <summary>Whether the factors are tried out, and replaced by ones with pivoting if they fail.</summary>
+    public bool MayPivot { get; init; }
+
     public void Renew(bool thorough)
     {
         using Profile.Section timing = machine.Measure("factorisation");
         if ((thorough || cheap) && assembly.Update())
         {
             factors.Factor();
+            pivoted = MayPivot && PivotingLu.IsNeeded(assembly.Matrix, factors.Solve) ? new(assembly.Matrix) : null;
         }
     }
 
@@ -48,7 +53,15 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
     {
         using Profile.Section timing = machine.Measure("coarse solve");
         assembly.Collect(residual, whole);
-        factors.Solve(whole);
+        if (pivoted is null)
+        {
+            factors.Solve(whole);
+        }
+        else
+        {
+            pivoted.Solve(whole);
+        }
+
         assembly.Distribute(whole, correction);
     }
 }

@@ -10,6 +10,9 @@ internal sealed unsafe class DenseFront(int stride)
     // Relative to the scaled matrix, whose diagonal is of size one.
     private const double SmallestPivot = 1e-12;
 
+    // The diagonal entry is the pivot if it has at least this share of the largest candidate.
+    private const double PivotThreshold = 1e-3;
+
     private const int RowsAtOnce = 4;
 
     // So many columns of the pivots' rows stay in the second-level cache while all other rows pass by.
@@ -123,13 +126,21 @@ internal sealed unsafe class DenseFront(int stride)
         (Vector.Load(row + Vector<double>.Count) + right).Store(row + Vector<double>.Count);
     }
 
-    /// <summary>Gauss and Jordan's elimination within the pivots' rows.</summary>
+    /// <summary>Gauss and Jordan's elimination within the pivots' rows, which it may exchange.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Invert(double* top, int pivots)
     {
+        Span<int> taken = stackalloc int[pivots];
         for (int j = 0; j < pivots; j++)
         {
             double* pivot = top + ((long)j * stride);
+            taken[j] = PivotRow(top, j, pivots);
+            for (int k = 0; k < Size && taken[j] != j; k++)
+            {
+                double* other = top + ((long)taken[j] * stride);
+                (pivot[k], other[k]) = (other[k], pivot[k]);
+            }
+
             double inverse = Math.Abs(pivot[j]) < SmallestPivot ? 0 : 1 / pivot[j];
             pivot[j] = 1;
             TensorPrimitives.Multiply(new Span<double>(pivot, Size), inverse, new Span<double>(pivot, Size));
@@ -142,6 +153,27 @@ internal sealed unsafe class DenseFront(int stride)
                 }
             }
         }
+
+        // Exchanging two rows of a matrix exchanges two columns of its inverse.
+        for (int j = pivots - 1; j >= 0; j--)
+        {
+            for (double* row = top; taken[j] != j && row < top + ((long)pivots * stride); row += stride)
+            {
+                (row[j], row[taken[j]]) = (row[taken[j]], row[j]);
+            }
+        }
+    }
+
+    private int PivotRow(double* top, int column, int pivots)
+    {
+        (int best, double largest) = (column, SmallestPivot);
+        for (int i = column + 1; i < pivots; i++)
+        {
+            double size = Math.Abs(top[((long)i * stride) + column]);
+            (best, largest) = size > largest ? (i, size) : (best, largest);
+        }
+
+        return Math.Abs(top[((long)column * stride) + column]) < PivotThreshold * largest ? best : column;
     }
 
     /// <summary>Adds multiples of the pivots' rows to some columns of the other rows.</summary>

@@ -45,12 +45,15 @@ internal sealed class FreeConstants
 
     /// <summary>
     /// Makes a residual solvable by spreading each sum over its entries, in proportion to their diagonals. Returns
-    /// the fields and sums that are too large for an error of discretisation: large beside the residual's entries,
+    /// those whose sums are too large for an error of discretisation: large beside the residual's entries,
     /// and beside the terms that the present solution puts into them.
     /// </summary>
-    public List<(int Field, double Sum)> Balance(AlignedArray<double> residual, AlignedArray<double> solution)
+    public List<(int Field, int Component, double Sum)> Balance(
+        AlignedArray<double> residual,
+        AlignedArray<double> solution
+    )
     {
-        var unbalanced = new List<(int, double)>();
+        var unbalanced = new List<(int, int, double)>();
         foreach ((int Field, int Component) entry in free)
         {
             double Share(int i) => scaling.InverseWeights[i] * scaling.InverseWeights[i];
@@ -61,7 +64,7 @@ internal sealed class FreeConstants
                 && Math.Abs(sum) > Imbalance * Terms(entry, solution)
             )
             {
-                unbalanced.Add((entry.Field, sum));
+                unbalanced.Add((entry.Field, entry.Component, sum));
             }
 
             Shift(residual, entry.Field, entry.Component, i => -sum * Share(i) / shares);
@@ -69,6 +72,10 @@ internal sealed class FreeConstants
 
         return unbalanced;
     }
+
+    /// <summary>The sum of one component's entries in a residual. Collective.</summary>
+    public double SumOf(AlignedArray<double> residual, int field, int component) =>
+        Sum((field, component), i => residual[i]);
 
     /// <summary>
     /// The size of what the solution's free entries contribute, which its given ones must make up for.

@@ -12,7 +12,10 @@ internal sealed record LinearSystem(MeshLevel Mesh, Unknown[] Unknowns, bool[] M
 {
     private long? wholeCount;
 
-    /// <summary>Whether smoothers that are tuned for moderate convection give way to GMRES, which bears any.</summary>
+    /// <summary>
+    /// Whether smoothers that are tuned for moderate convection give way to GMRES, which bears any, and a direct solve
+    /// may pivot.
+    /// </summary>
     public bool Hardy { get; init; }
 
     public int[] All => [.. Enumerable.Range(0, Unknowns.Length)];

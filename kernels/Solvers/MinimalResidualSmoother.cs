@@ -1,27 +1,35 @@
 using System.Numerics;
+using System.Numerics.Tensors;
 
 namespace FsiDsl.Kernels;
 
-internal sealed record MinimalResidualRecipe(int Steps) : SmootherRecipe
+/// <param name="Steps">The steps of GMRES.</param>
+/// <param name="Signed">Whether rows with a negative diagonal are negated, for equations of either sign.</param>
+internal sealed record MinimalResidualRecipe(int Steps, bool Signed) : SmootherRecipe
 {
-    public override ISmoother<T> Build<T>(Level<T> level) => new MinimalResidualSmoother<T>(level, Steps);
+    public override ISmoother<T> Build<T>(Level<T> level) => new MinimalResidualSmoother<T>(level, Steps, Signed);
 }
 
 /// <summary>
 /// A few steps of GMRES, scaled on both sides by the diagonal. It needs no bound on the spectrum, so it suits
 /// convection of any strength; but it is not linear, so the outer method must be flexible.
 /// </summary>
-internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps) : ISmoother<T>
+internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps, bool signed = false) : ISmoother<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly AlignedArray<T> scale = level.Layout.Allocate<T>();
+    private readonly AlignedArray<T>? signedScale = signed ? level.Layout.Allocate<T>() : null;
+
+    private AlignedArray<T> RowScale => signedScale ?? scale;
 
     public void Renew(bool thorough)
     {
         Diagonals.Compute(level.Operator, scale, 0);
         level.Constraints.InvertDiagonal(scale);
-        System.Numerics.Tensors.TensorPrimitives.Abs<T>(scale.Span, scale.Span);
-        System.Numerics.Tensors.TensorPrimitives.Sqrt<T>(scale.Span, scale.Span);
+        scale.Span.CopyTo(RowScale.Span);
+        TensorPrimitives.Abs<T>(scale.Span, scale.Span);
+        TensorPrimitives.Sqrt<T>(scale.Span, scale.Span);
+        TensorPrimitives.CopySign<T>(scale.Span, RowScale.Span, RowScale.Span);
     }
 
     public void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero)
@@ -34,7 +42,7 @@ internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps) : IS
             level.Defect(x, b, work);
         }
 
-        layout.Multiply(fromZero ? 1 : -1, scale, fromZero ? b : work, basis[0]);
+        layout.Multiply(fromZero ? 1 : -1, RowScale, fromZero ? b : work, basis[0]);
 
         // The basis is left unnormalised, which saves a pass over each vector.
         List<double> norms = [Math.Sqrt(layout.Dot(basis[0], basis[0]))];
@@ -46,7 +54,7 @@ internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps) : IS
             layout.Multiply(1 / norms[k], scale, basis[k], work);
             level.Operator.Apply(work, next);
             level.Constraints.ApplyOblique(next);
-            layout.Multiply(1, scale, next, next);
+            layout.Multiply(1, RowScale, next, next);
             double[] column = layout.Dots(next, basis, k + 2);
             for (int j = 0; j <= k; j++)
             {

@@ -15,7 +15,7 @@ internal abstract record PreconditionerRecipe
 internal sealed record DirectRecipe : PreconditionerRecipe
 {
     public override IPreconditioner<T> Build<T>(LinearSystem system) =>
-        new DirectSolver<T, double>(system, system.Mesh, false);
+        new DirectSolver<T, double>(system, system.Mesh, false) { MayPivot = system.Hardy };
 }
 
 /// <summary>The smoother alone, on the finest level.</summary>

@@ -4,10 +4,10 @@ using System.Runtime.CompilerServices;
 namespace FsiDsl.Kernels;
 
 /// <summary>
-/// A multifrontal LU factorisation of matrices with one symmetric pattern, in a fixed order and without
-/// pivoting, so that the analysis is done once. It is meant for preconditioners: a saddle point's zero diagonal is
-/// perturbed, and an unknown with no pivot, given or only fixed up to a constant, is set to zero. It factors in
-/// double, and keeps the factors and solves in T.
+/// A multifrontal LU factorisation of matrices with one symmetric pattern, in a fixed order and with pivoting
+/// only within each front, so that the analysis is done once. It is meant for preconditioners: a saddle point's zero
+/// diagonal is perturbed, and an unknown with no pivot, given or only fixed up to a constant, is set to zero. It
+/// factors in double, and keeps the factors and solves in T.
 /// </summary>
 internal sealed unsafe class SparseLu<T>
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -176,7 +176,7 @@ internal sealed unsafe class SparseLu<T>
         }
     }
 
-    /// <summary>Scales to a unit diagonal. Where there is none, that of the Schur complement stands in.</summary>
+    /// <summary>Scales to a unit diagonal. Where there is none, the Schur complement's or the row's size.</summary>
     private bool[] Scale()
     {
         double[] diagonal = [.. Enumerable.Range(0, order.Length).Select(matrix.Diagonal)];
@@ -190,6 +190,11 @@ internal sealed unsafe class SparseLu<T>
                     other == 0
                         ? 0
                         : Math.Abs(matrix.Values[k] * matrix.Values[matrix.Position(matrix.Columns[k], i)]) / other;
+            }
+
+            for (int k = matrix.Starts[i], end = size == 0 ? matrix.Starts[i + 1] : 0; k < end; k++)
+            {
+                size = Math.Max(size, Math.Abs(matrix.Values[k]));
             }
 
             scale[i] = size == 0 ? 0 : 1 / Math.Sqrt(size);

@@ -158,6 +158,24 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
         [| for group in placed do
                yield! Linearisation.Tested(domain, unknowns, group, group.PulledBack) |]
 
+    /// A residual as large as the rounding errors in the true one can be, with signs that vary from point to point.
+    member _.RoundingNoise: Term[] =
+        let bound = Differentiation.roundingBound isUnknown
+        let x axis = Expr.sample Source.InitialPosition axis Slope.None
+
+        let distance =
+            Expr.sumOver domain.Dimension (fun i -> Expr.scale (float (i + 2)) (Expr.multiply (x i) (x i)))
+
+        let phase = Expr.apply Operation.Log [| Expr.add distance (Expr.constant 1e-100) |]
+
+        [| for group in placed do
+               let noise =
+                   [ for index, (test, flux) in List.indexed (Differentiation.gradient isTest group.PulledBack) ->
+                         let sign = Expr.apply Operation.Sin [| Expr.scale (1e6 * float (index + 1)) phase |]
+                         Expr.multiply (Expr.leaf test) (Expr.scale 1.1e-16 (Expr.multiply sign (bound flux))) ]
+
+               yield! Linearisation.Tested(domain, unknowns, group, Expr.sum noise) |]
+
     member this.IsLinear: bool =
         this.AllEntries |> List.map _.Value |> Expr.leaves |> List.exists isUnknown |> not
 
