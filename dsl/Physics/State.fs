@@ -57,7 +57,7 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
 
     let instantModuli = lazy (moduli law.Piola (fun strain -> MaterialPoint(I + strain, Tensor.Zero, None)))
 
-    /// The pressure holds J = 1 only in the mean. An energy that was written for J = 1 may well gain from a local change
+    /// The pressure holds J = 1 only in the mean. An energy that was written for J = 1 may gain from a local change
     /// of volume, and the discrete body would be unstable. Such a law gets a term in J - 1 that makes its λ zero.
     let volumeStiffness: Lazy<Scalar<Pa> option> =
         lazy

@@ -71,7 +71,7 @@ internal sealed class PivotingLu
         }
     }
 
-    /// <summary>Ruiz's scales, which bring the largest entry of each row and column near one. Zero for empty ones.</summary>
+    /// <summary>Ruiz's scales, which bring each row's and column's largest entry near one, or are zero.</summary>
     private static (double[] Rows, double[] Columns) Equilibrate(SparseMatrix matrix)
     {
         double[] rows = [.. Enumerable.Repeat(1.0, matrix.RowCount)],
