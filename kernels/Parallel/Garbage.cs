@@ -44,5 +44,5 @@ internal static class Garbage
     }
 
     private static bool IsLarge(MeshLevel mesh, int times) =>
-        mesh.Cells.Length > times * (mesh.Dimension == 3 ? 10_000 : 50_000);
+        mesh.Cells.Length > times * mesh.Machine.LargeMesh * (mesh.Dimension == 3 ? 1 : 5);
 }

@@ -27,6 +27,14 @@ internal sealed class Profile(Func<Communicator> ranks)
         return new Section(this);
     }
 
+    /// <summary>How often a section was entered, wherever it was nested.</summary>
+    public long Calls(string name)
+    {
+        long Below(Node parent) =>
+            parent.Children.Sum(child => (child.Key == name ? child.Value.Calls : 0) + Below(child.Value));
+        return Below(root);
+    }
+
     public override string ToString()
     {
         var text = new StringBuilder($"{"Where the time went",-58}{"seconds",10}{"share",8}{"calls",10}\n");

@@ -11,7 +11,6 @@ internal sealed class LinearSolver
     private const int MostSolvesBetweenRenewals = 8;
     private const int MostSolvesBetweenThoroughRenewals = 32;
 
-    private const int UnknownsToEconomise = 400_000;
     private const int LongestRestart = 40;
 
     // A fresh preconditioner that needs more iterations a digit than this is given its hardy smoothers.
@@ -41,8 +40,9 @@ internal sealed class LinearSolver
         krylov = new Krylov<float>(Level, Scaling, recipe.Build<float>(system));
 
         // The basis is much of a large run's memory, so there it starts short and grows only if it must.
-        restart = (int)Math.Clamp(4_000_000 / Math.Max(1, Level.Layout.GlobalCount), 10, 150);
-        if (Level.Layout.GlobalCount > UnknownsToEconomise)
+        long large = system.Mesh.Machine.LargeSystem;
+        restart = (int)Math.Clamp(10 * large / Math.Max(1, Level.Layout.GlobalCount), 10, 150);
+        if (Level.Layout.GlobalCount > large)
         {
             Level.Operator.Store = system.Mesh.Derived("store", () => new SharedStore<double>());
         }
