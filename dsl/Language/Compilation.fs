@@ -127,7 +127,7 @@ type Compilation(equation: Equation) =
                   heading group.Places + Listing.ofExpressions [ "integrand", group.PulledBack ] ]
 
     /// The program that is split off, to compute the values stored at each point.
-    member _.SetUp: string = listed _.SetUp
+    member _.SetUp: string = listed _.SetUp.Code
 
     /// The program that runs at each point for each application of the operator.
     member _.Operator: string = listed _.Apply
@@ -139,7 +139,7 @@ type Compilation(equation: Equation) =
     /// The values stored at a point, in the place that has most.
     member _.StoredValues: int =
         blocks.Value
-        |> Array.fold (fun most (programs, _) -> max most (programs.SetUp.Count Operation.ToStored)) 0
+        |> Array.fold (fun most (programs, _) -> max most (programs.SetUp.Code.Count Operation.ToStored)) 0
 
     override this.ToString() : string =
         $"{this.Operations} operations and {this.StoredValues} stored values a point. "

@@ -40,9 +40,10 @@ type Dirichlet
         let number = Expr.evaluateOn domain
 
         let set (value: int -> int -> float) =
-            for node in nodes do
-                for k in 0 .. indices.Length - 1 do
-                    data.Values[node * field.Components + indices[k]] <- value node k
+            data.Write(fun entries ->
+                for node in nodes do
+                    for k in 0 .. indices.Length - 1 do
+                        entries[node * field.Components + indices[k]] <- value node k)
 
         let write =
             match Sampling.nodalCombination field bound with
@@ -98,7 +99,7 @@ type Dirichlet
         lazy
             (if fst values.Head = Fixing.Normal then
                  let directions = Constraints.Of(data.Layout, [| Unknown(data.Recipe, fixings) |])
-                 fun () -> directions.Apply data.Values
+                 fun () -> data.Write(fun entries -> directions.Apply entries)
              else
                  imposeValues ())
 
@@ -139,9 +140,7 @@ type Dirichlet
         Dirichlet(field, onFaces, selection, values, text, anyOf [ spared; region ])
 
     /// Writes the values into the field, as a solve does first.
-    member _.Impose() : unit =
-        impose.Value()
-        data.MarkChanged()
+    member _.Impose() : unit = impose.Value()
 
     override _.ToString() : string = text
 

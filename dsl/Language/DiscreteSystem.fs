@@ -172,13 +172,13 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
 
     member _.Read(vector: AlignedArray<float>) : unit =
         unknowns
-        |> List.iteri (fun f field -> field.Data.Layout.Copy(field.Data.Values, layout.Fields(vector, f)))
+        |> List.iteri (fun f field -> field.Data.CopyTo(layout.Fields(vector, f)))
 
     /// The fields become start + length × step.
     member _.Write(start: AlignedArray<float>, length: float, step: AlignedArray<float>) : unit =
         for f, field in List.indexed unknowns do
-            field.Data.Layout.Combine(1.0, layout.Fields(start, f), length, layout.Fields(step, f), field.Data.Values)
-            field.Data.MarkChanged()
+            field.Data.Write(fun values ->
+                field.Data.Layout.Combine(1.0, layout.Fields(start, f), length, layout.Fields(step, f), values))
 
     /// The field and the position of a vector's largest entry, where NaN is the largest of all. Collective.
     member _.Locate(size: int -> float) : string * float[] =

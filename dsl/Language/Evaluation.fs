@@ -3,37 +3,44 @@ namespace FsiDsl
 open FsiDsl.Kernels
 
 module internal Probing =
-    /// A quantity's parts at a point of the initial mesh, or of the mesh moved by a displacement.
-    let valueAt
-        (mesh: Domain option)
-        (quantity: Quantity)
-        (point: float list)
-        (motion: Vector<m> option)
-        (inSpace: bool)
-        : float[] =
+    /// A function that gives the positions of the nodes on the moved mesh, and computes them only if it has moved on.
+    let private movedPositions (domain: Domain) (displacement: Vector<m>) : unit -> FieldData =
+        let compile () =
+            let positions = FieldSymbol("position", domain, FieldData(domain.Level, domain.Level.GeometrySpace))
+            let assign = Sampling.assignment positions None (initialPosition + displacement)
+            let bound = Array.map (Fields.bind domain) displacement.Parts
+            let program = Sampling.results domain (Array.map (Mapping(domain.Dimension, false, None).PullBack) bound)
+            let inputs, refresh = Coefficients(domain.Level, [| program |]), Sampling.refresher domain bound
+
+            fun () ->
+                refresh ()
+
+                if inputs.Refresh() then
+                    assign ()
+
+                positions.Data
+
+        domain.Compiled(("positions", displacement.Parts), compile)
+
+    /// A quantity's parts at one point after another, on the initial mesh or on that moved by a displacement. Collective:
+    /// all ranks give the same points, and get the same values.
+    let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> option) : float[] =
         let shift = motion |> Option.map _.Parts
+        let all, width = Array.append quantity.Parts (defaultArg shift [||]), quantity.Parts.Length
 
         let domain =
-            mesh
-            |> Option.orElse (
-                Expr.fields (Array.append quantity.Parts (defaultArg shift [||]))
-                |> List.tryHead
-                |> Option.map _.Domain
-            )
-            |> Option.defaultWith (fun () ->
-                refuse $"{quantity} has no field, and so no mesh. Assign it to a field first.")
+            match Expr.fields all with
+            | field :: _ -> field.Domain
+            | [] -> refuse $"{quantity} has no field, and so no mesh. Assign it to a field first."
 
-        if point.Length < domain.Dimension || (point.Length > domain.Dimension && point[2] <> 0.0) then
-            refuse (
-                $"A point of this mesh has {domain.Dimension} coordinates, "
-                + $"and {quantity} is asked for at one with {point.Length}."
-            )
+        for point in points do
+            if point.Length < domain.Dimension || (point.Length > domain.Dimension && point[2] <> 0.0) then
+                refuse (
+                    $"A point of this mesh has {domain.Dimension} coordinates, "
+                    + $"and {quantity} is asked for at one with {point.Length}."
+                )
 
-        let target = Array.ofList (point @ [ 0.0 ])
-
-        Statements.Note(fun () ->
-            [ { Statement.On("", Seq.append quantity.Parts (defaultArg shift [||])) with
-                  Point = point } ])
+            Statements.Note(fun () -> [ { Statement.On("", all) with Point = point } ])
 
         let compile () =
             let values, shift =
@@ -50,51 +57,42 @@ module internal Probing =
             Sampling.refresher domain values
 
         let parts, program, refresh = domain.Compiled(("probe", quantity.Parts, shift), compile)
-
-        let struct (found, cell, local) =
-            match motion with
-            | Some displacement when inSpace ->
-                let positions =
-                    domain.Compiled(
-                        "positions",
-                        (fun () -> FieldSymbol("position", domain, FieldData(domain.Level, domain.Level.GeometrySpace)))
-                    )
-
-                Sampling.assignment positions None (initialPosition + displacement) ()
-                PointLocator.Locate(positions.Data, parts, target)
-            | _ ->
-                domain.Compiled(
-                    ("point", parts, point),
-                    (fun () -> PointLocator.Locate(domain.Level.Coordinates, parts, target))
-                )
-
-        if not found then
-            refuse (
-                $"The point {Sampling.pointText domain target} is outside the part of the mesh where {quantity} lives. "
-                + "Check its coordinates, which are in metres."
-            )
-
+        let positions = motion |> Option.fold (fun _ moved -> movedPositions domain moved ()) domain.Level.Coordinates
+        let locator = domain.Compiled(("locator", positions, parts), (fun () -> PointLocator(positions, parts)))
         refresh ()
 
-        let values =
-            if cell >= 0 then
-                ReferenceBackEnd.Results(program, cell, local)
-            else
-                Array.zeroCreate quantity.Parts.Length
+        // The script's functions behind the uniforms are called here, and never on the search's threads.
+        let fixedNow = program.WithPresentNumbers()
+        let ranks = domain.Level.Machine.Communicator
+        let targets = [| for point in points -> Position(point[0], point[1], Array.item 2 [| yield! point; 0.0 |]) |]
 
-        domain.Level.Machine.Communicator.Sum(System.Span values)
-        values
+        // One rank asks for all. The last entry that it passes on is one more than the index of a point outside.
+        let values = Array.zeroCreate<float> (points.Length * width + 1)
+
+        locator.Sample(
+            (if ranks.Rank = 0 then targets else [||]),
+            width,
+            fun cell local -> ReferenceBackEnd.Results(fixedNow, cell, local)
+        )
+        |> Array.iteri (fun index found ->
+            match found with
+            | null -> values[values.Length - 1] <- float (index + 1)
+            | own -> Array.blit own 0 values (index * width) width)
+
+        ranks.Sum(System.Span values)
+
+        if Array.last values > 0.0 then
+            refuse (
+                $"The point {Sampling.pointText domain (Array.ofList points[int (Array.last values) - 1])} is outside the "
+                + $"part of the mesh where {quantity} lives. Check its coordinates, which are in metres."
+            )
+
+        values[.. values.Length - 2]
 
     let withUnits (values: float[]) : float<'u>[] = Array.map LanguagePrimitives.FloatWithMeasure values
 
-    let at
-        (quantity: Quantity)
-        (x: float<m>)
-        (y: float<m>)
-        (z: float<m> option)
-        (movedBy: Vector<m> option)
-        : float<'u>[] =
-        withUnits (valueAt None quantity (List.map float (x :: y :: Option.toList z)) movedBy true)
+    let at (quantity: Quantity) (x: float<m>) (y: float<m>) (z: float<m> option) (movedBy: Vector<m> option) : float<'u>[] =
+        withUnits (valuesAt quantity [| List.map float (x :: y :: Option.toList z) |] movedBy)
 
 /// Turns forms and fields into numbers, and gives fields their values.
 [<AutoOpen>]
@@ -228,6 +226,11 @@ module Evaluation =
         /// The value at a point of the initial mesh; with `movedBy`, at a point in space.
         member this.At(x: float<m>, y: float<m>, ?z: float<m>, ?movedBy: Vector<m>) : float<'u> =
             Array.head (Probing.at this x y z movedBy)
+
+        /// The values at many points at once, which on several ranks is much faster. In 2D, z is zero.
+        member this.AtPoints(points: (float<m> * float<m> * float<m>) seq, ?movedBy: Vector<m>) : float<'u>[] =
+            Probing.valuesAt this [| for x, y, z in points -> [ float x; float y; float z ] |] movedBy
+            |> Probing.withUnits
 
     type Vector<[<Measure>] 'u> with
         /// Gives this field the values of a vector at its nodes; with `movedBy`, as that is on the moved mesh.

@@ -211,7 +211,7 @@ type Field =
 
         let marker () =
             let data = (Fields.whole (Field.scalar<1>(mesh, region, 1, region))).Data
-            data.Values.Span.Fill 1.0
+            data.Write(fun values -> values.Span.Fill 1.0)
             FieldSymbol(region, domain, data, MarksRegion = true)
 
         let one = Expr.sample (Source.Known(domain.Level.Derived(("only in", region), marker))) 0 Slope.None

@@ -4,7 +4,7 @@ module internal FsiDsl.Sampling
 open System
 open FsiDsl.Kernels
 
-let results (domain: Domain) (values: Expr seq) : PointProgram =
+let results (domain: Domain) (values: Expr seq) : BoundProgram =
     Lowering.lower domain [] (values |> Seq.mapi (fun index e -> Lowering.Output.Result index, e) |> List.ofSeq)
 
 let highestDegree (expressions: Expr list) : int =
@@ -130,11 +130,10 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
             match nodalCombination target values with
             | Some terms ->
                 let own, others = List.partition (fun (_, field) -> field = target) terms
-                let vectors = [| for _, field in others -> field.Data.Values |]
+                let sources = [| for _, field in others -> field.Data |]
                 let weights = List.map (fst >> Expr.evaluateOn domain)
 
-                fun () ->
-                    data.Layout.Accumulate(List.sum (weights own), data.Values, Array.ofList (weights others), vectors)
+                fun () -> data.Combine(List.sum (weights own), Array.ofList (weights others), sources)
             | None ->
                 let parts =
                     [ for part in 0 .. domain.Topology.PartCount - 1 do
@@ -151,12 +150,11 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
                 fun () ->
                     let result = data.Layout.Borrow<float>()
                     sampler.Interpolate(data.Layout, result)
-                    data.Layout.Copy(result, data.Values)
+                    data.Write(fun values -> data.Layout.Copy<float, float>(result, values))
                     data.Layout.Return result
 
         fun () ->
             refresh ()
             write ()
-            data.MarkChanged()
 
     domain.Compiled(("assignment", target, motion, quantity.Parts), compile)

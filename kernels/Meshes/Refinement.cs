@@ -125,7 +125,11 @@ internal static class Refinement
         return level;
     }
 
-    private static void Fill(FieldData data, MeshSource source, double[] values, int stride, bool onCells)
+    private static void Fill(FieldData data, MeshSource source, double[] values, int stride, bool onCells) =>
+        data.Write(target => Fill(data, target, source, values, stride, onCells));
+
+    private static void Fill(
+        FieldData data, AlignedArray<double> target, MeshSource source, double[] values, int stride, bool onCells)
     {
         (int degree, int components) = (data.Recipe.Degree, data.Recipe.Components);
         var tables = new Dictionary<(Shape, int), double[][][]>();
@@ -152,11 +156,11 @@ internal static class Refinement
                     sum += basis[a][b][0] * values[(stride * (onCells ? original : points[b])) + i];
                 }
 
-                data.Values[(nodes[a] * components) + i] = sum;
+                target[(nodes[a] * components) + i] = sum;
             }
         }
 
-        data.Layout.CopyFromOwners(data.Values);
+        data.Layout.CopyFromOwners(target);
     }
 
     private static MeshLevel Children(MeshLevel coarser, Cell[] cells)

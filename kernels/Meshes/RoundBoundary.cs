@@ -11,18 +11,21 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
     /// <summary>Moves the nodes of these faces onto their surfaces, and lets the nodes inside cells follow.</summary>
     public static void Snap(MeshLevel mesh, IReadOnlyList<RoundBoundary> curves)
     {
-        if (curves.Count == 0)
+        if (curves.Count > 0)
         {
-            return;
+            mesh.Coordinates.Write(values => Snap(mesh, curves, values));
         }
+    }
 
+    private static void Snap(MeshLevel mesh, IReadOnlyList<RoundBoundary> curves, AlignedArray<double> values)
+    {
         FieldData x = mesh.Coordinates;
         int d = mesh.Dimension;
-        double[] before = x.Values.ToArray();
+        double[] before = values.ToArray();
         bool[] snapped = new bool[x.Numbering.Count];
         foreach (RoundBoundary curve in curves)
         {
-            curve.Project(mesh, snapped);
+            curve.Project(mesh, values, snapped);
         }
 
         // Transfinite interpolation of the shifts, to the middles of quadrilaterals and then of hexahedra.
@@ -42,16 +45,16 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
                         double shift = 0;
                         foreach ((int a, double weight) in around)
                         {
-                            shift += weight * (x.Values[(d * nodes[a]) + i] - before[(d * nodes[a]) + i]);
+                            shift += weight * (values[(d * nodes[a]) + i] - before[(d * nodes[a]) + i]);
                         }
 
-                        x.Values[(d * nodes[middle]) + i] = before[(d * nodes[middle]) + i] + shift;
+                        values[(d * nodes[middle]) + i] = before[(d * nodes[middle]) + i] + shift;
                     }
                 }
             }
         }
 
-        x.Layout.CopyFromOwners(x.Values);
+        x.Layout.CopyFromOwners(values);
     }
 
     private static List<(int, (int, double)[])> Stencils(Shape shape, int corners)
@@ -71,7 +74,7 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
         ];
     }
 
-    private void Project(MeshLevel mesh, bool[] snapped)
+    private void Project(MeshLevel mesh, AlignedArray<double> values, bool[] snapped)
     {
         FieldData x = mesh.Coordinates;
         int d = mesh.Dimension;
@@ -93,7 +96,7 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
         {
             for (int i = 0; i < d; i++)
             {
-                offset[i] = x.Values[(d * node) + i] - Centre[i];
+                offset[i] = values[(d * node) + i] - Centre[i];
             }
 
             double along = offset.Zip(axis, (a, b) => a * b).Sum();
@@ -103,7 +106,7 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
             snapped[node] = true;
             for (int i = 0; i < d; i++)
             {
-                x.Values[(d * node) + i] += radial[i] * ((Radius / distance) - 1);
+                values[(d * node) + i] += radial[i] * ((Radius / distance) - 1);
             }
         }
 

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.X86;
@@ -11,7 +12,7 @@ internal sealed record Access(
     int NodalSlot,
     int PointSlot,
     AlignedArray<uint> Indices,
-    Kernel[] Sweeps
+    Emitted[] Sweeps
 )
 {
     /// <summary>Indices a batch.</summary>
@@ -39,7 +40,15 @@ internal sealed unsafe class CellKernel<T>
     // Fewer bytes than this stay in the second-level cache from one application to the next.
     private const int WorthPrefetching = 200_000;
 
-    private readonly PointProgram program;
+    // A script that keeps making new forms would otherwise fill the memory with code.
+    private const int MostProgramsKept = 4_000;
+
+    // The uniforms in memory are the reference normal, the program's own, and then its constants that are data.
+    private const int FirstUniform = 3;
+
+    /// <summary>The code of all meshes, by program, places of the ports, points, stored values and width.</summary>
+    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int), Emitted> Known = new();
+
     private readonly Kernel pointLoop;
     private readonly AlignedArray<T> uniforms;
     private readonly AlignedArray<T> weights;
@@ -68,12 +77,12 @@ internal sealed unsafe class CellKernel<T>
         int storedCount
     )
     {
-        (Cells, Points, this.program) = (cells, points, program);
+        (Cells, Points) = (cells, points);
         int bytes = cells.Mesh.Machine.VectorBytes;
         Lanes = bytes / sizeof(T);
         StoredPerBatch = storedCount * points.Count * Lanes;
-        Reads = Accesses(Operation.Input, sources);
-        Writes = Accesses(Operation.ToPort, targets);
+        Reads = Accesses(program, Operation.Input, sources);
+        Writes = Accesses(program, Operation.ToPort, targets);
         Access[] all = [.. Reads, .. Writes];
         int pointSlots = all.Select(access =>
                 access.PointSlot + (access.Components * access.Sampling.SlotsPerComponent)
@@ -87,14 +96,10 @@ internal sealed unsafe class CellKernel<T>
         int temporarySlot =
             pointSlots + all.Select(access => access.NodalSlot + access.NodalSlots).DefaultIfEmpty().Max();
         int spillSlot = temporarySlot + all.Select(access => access.Sampling.TemporarySlots).DefaultIfEmpty().Max();
+        Emitted code = PointLoop(program, storedCount);
+        pointLoop = code.Run;
         scratchBytes =
-            bytes
-            * (
-                spillSlot
-                + all.Select(access => Sweeps.SpillSlots(access.Sampling))
-                    .Append(Emitter.SpillSlots(program.Instructions.Length + pointSlots))
-                    .Max()
-            );
+            bytes * (spillSlot + all.SelectMany(access => access.Sweeps).Append(code).Max(part => part.SpillSlots));
         (temporary, spill) = (temporarySlot * Lanes, spillSlot * Lanes);
         partlyFilled = Cells.Cells.Length % Lanes == 0 ? -1 : Batches - 1;
         Move[] Moves(Access[] accesses) => Array.ConvertAll(accesses, access => new Move(access, Lanes));
@@ -102,22 +107,20 @@ internal sealed unsafe class CellKernel<T>
             [
                 .. from access in accesses
                 from kernel in access.Sweeps
-                select new Stage(kernel, access.NodalSlot * Lanes, access.PointSlot * Lanes),
+                select new Stage(kernel.Run, access.NodalSlot * Lanes, access.PointSlot * Lanes),
             ];
         (reads, writes, evaluations, integrations) = (Moves(Reads), Moves(Writes), Stages(Reads), Stages(Writes));
-        pointLoop = program.Kernels.GetOrAdd((points.Count, typeof(T), bytes), _ =>
-            new Emitter(typeof(T), bytes).Emit(
-                "point program",
-                Bind(),
-                new Loop(points.Count, Lanes, storedCount * Lanes, 0, 1)
-            )
-        );
         bool streams =
             Sse.IsSupported && Writes.Length > 0 && (long)Batches * StoredPerBatch * sizeof(T) > WorthPrefetching;
         bytesAhead = streams ? StoredPerBatch * sizeof(T) / all.Sum(access => 1 + access.Sweeps.Length) : 0;
-        uniforms = new AlignedArray<T>(3 + program.Uniforms.Length);
-        weights = new AlignedArray<T>(points.Count);
-        Array.ConvertAll(points.Normal, T.CreateTruncating).CopyTo(uniforms.Span);
+        double[] numbers =
+        [
+            .. points.Normal,
+            .. new double[program.Count(Operation.Uniform)],
+            .. program.Instructions.Where(step => step.IsDatum).Select(step => step.Constant),
+        ];
+        (uniforms, weights) = (new(numbers.Length), new(points.Count));
+        Array.ConvertAll(numbers, T.CreateTruncating).CopyTo(uniforms.Span);
         Array.ConvertAll(points.Weights, T.CreateTruncating).CopyTo(weights.Span);
     }
 
@@ -138,13 +141,21 @@ internal sealed unsafe class CellKernel<T>
     /// <summary>This thread's memory. Result k at point q is its vector k × points + q.</summary>
     public T* Memory => (T*)Scratch.Get(scratchBytes);
 
+    /// <summary>The same, followed by room for so many numbers that the kernel leaves alone.</summary>
+    public T* MemoryWith(int count, out T* room)
+    {
+        byte* memory = (byte*)Scratch.Get(scratchBytes + (count * sizeof(T)));
+        room = (T*)(memory + scratchBytes);
+        return (T*)memory;
+    }
+
     public int CellsIn(int batch) => Math.Min(Lanes, Cells.Cells.Length - (batch * Lanes));
 
-    public void ReadUniforms()
+    public void ReadUniforms(Func<double>[] numbers)
     {
-        for (int i = 0; i < program.Uniforms.Length; i++)
+        for (int i = 0; i < numbers.Length; i++)
         {
-            uniforms[3 + i] = T.CreateTruncating(program.Uniforms[i]());
+            uniforms[FirstUniform + i] = T.CreateTruncating(numbers[i]());
         }
     }
 
@@ -243,7 +254,7 @@ internal sealed unsafe class CellKernel<T>
         return ahead;
     }
 
-    private Access[] Accesses(Operation operation, Space[] spaces)
+    private Access[] Accesses(PointProgram program, Operation operation, Space[] spaces)
     {
         var accesses = new List<Access>();
         (int nodal, int atPoints) = (0, 0);
@@ -258,7 +269,7 @@ internal sealed unsafe class CellKernel<T>
                 field.Any(port => port.Derivative == 0),
                 field.Any(port => port.Derivative > 0)
             );
-            Kernel[] sweeps = Sweeps.Of(sampling, typeof(T), Lanes * sizeof(T), operation == Operation.ToPort);
+            Emitted[] sweeps = Sweeps.Of(sampling, typeof(T), Lanes * sizeof(T), operation == Operation.ToPort);
             accesses.Add(
                 new Access(field.Key, sampling, nodal, atPoints, Cells.Indices(space, Lanes), sweeps)
                 {
@@ -274,8 +285,28 @@ internal sealed unsafe class CellKernel<T>
         return [.. accesses];
     }
 
+    private Emitted PointLoop(PointProgram program, int storedCount)
+    {
+        if (Known.Count > MostProgramsKept)
+        {
+            Known.Clear();
+        }
+
+        string ports = string.Join(
+            ' ',
+            Reads.Concat(Writes).Select(access => (access.Components, access.Sampling.SlotsPerComponent))
+        );
+        return Known.GetOrAdd((program.Key, ports, Points.Count, storedCount, Lanes), _ =>
+            new Emitter(typeof(T), Lanes * sizeof(T)).Emit(
+                "point program",
+                InMemory(program),
+                new Loop(Points.Count, Lanes, storedCount * Lanes, 0, 1)
+            )
+        );
+    }
+
     /// <summary>Gives each read and write of the program its place in memory.</summary>
-    private List<Instruction> Bind()
+    private List<Instruction> InMemory(PointProgram program)
     {
         const int AtPoint = 0,
             InStore = 1,
@@ -284,6 +315,7 @@ internal sealed unsafe class CellKernel<T>
         Instruction[] steps = program.Instructions;
         var code = new List<Instruction>();
         int[] position = [.. steps.Select(_ => -1)];
+        int nextDatum = FirstUniform + program.Count(Operation.Uniform);
         int Offset(Access[] accesses, Port port)
         {
             Access access = accesses.First(access => access.Field == port.Field);
@@ -305,7 +337,8 @@ internal sealed unsafe class CellKernel<T>
             Instruction step = steps[i].Renumbered(value => position[value]);
             step = step.Operation switch
             {
-                Operation.Uniform => At(Operation.Broadcast, InUniforms, 3 + step.Index),
+                Operation.Constant when step.IsDatum => At(Operation.Broadcast, InUniforms, nextDatum++),
+                Operation.Uniform => At(Operation.Broadcast, InUniforms, FirstUniform + step.Index),
                 Operation.Normal => At(Operation.Broadcast, InUniforms, step.Index),
                 Operation.Weight => At(Operation.Broadcast, InWeights, 0),
                 Operation.Input => At(Operation.Load, AtPoint, Offset(Reads, step.Port)),

@@ -1,18 +1,18 @@
 namespace FsiDsl.Kernels;
 
 /// <summary>The fields and numbers that some programs read, on one level.</summary>
-internal sealed unsafe class Coefficients(MeshLevel mesh, PointProgram[] programs)
+internal sealed class Coefficients(MeshLevel mesh, BoundProgram[] programs)
 {
     private readonly FieldData[] fields = [.. programs.SelectMany(program => program.Coefficients).Distinct()];
     private readonly Func<double>[] uniforms = [.. programs.Distinct().SelectMany(program => program.Uniforms)];
     private long[]? versions;
     private double[] numbers = [];
 
-    public Space[] Spaces(PointProgram program) =>
+    public Space[] Spaces(BoundProgram program) =>
         Array.ConvertAll(program.Coefficients, field => field.On(mesh).Space);
 
-    public nint[] Pointers(PointProgram program) =>
-        Array.ConvertAll(program.Coefficients, field => (nint)field.On(mesh).Values.Pointer);
+    public nint[] Pointers(BoundProgram program) =>
+        Array.ConvertAll(program.Coefficients, field => field.On(mesh).Address);
 
     /// <summary>
     /// Samples the fields on this level, and tells whether anything changed since the last call. Collective.

@@ -60,8 +60,7 @@ internal static unsafe class Diagonals
             matrix.Rows.Spaces[..access.Field].Sum(space => space.Components)
         );
         int room = writes.Select(access => access.NodalSlots).DefaultIfEmpty().Max() * lanes;
-        T* nodal = stackalloc T[(2 * room) + (points * lanes)],
-            memory = kernel.Memory;
+        T* memory = kernel.MemoryWith((2 * room) + (points * lanes), out T* nodal);
         for (int batch = begin; batch < end; batch++)
         {
             kernel.Compute(memory, piece.StoredOf(batch));

@@ -13,6 +13,9 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal unsafe delegate void Kernel(void* first, void* second, void* third, void* fourth, void* spill);
 
+/// <summary>A kernel, and how many vectors of room it needs for spilt values.</summary>
+internal sealed record Emitted(Kernel Run, int SpillSlots);
+
 /// <summary>A repetition, and how many numbers each pointer moves on in each round.</summary>
 internal sealed record Loop(int Count, params int[] Strides);
 
@@ -26,6 +29,9 @@ internal sealed unsafe class Emitter
     public const int LongestMethod = 1_500;
 
     private const int SpillPointer = 4;
+
+    // The spill area begins with the two operands of an elementary function.
+    private const int OperandSlots = 2;
 
     private readonly Type number;
     private readonly Type vector;
@@ -47,8 +53,9 @@ internal sealed unsafe class Emitter
         vector = open.MakeGenericType(number);
     }
 
-    /// <summary>The most vectors that code of this length can spill.</summary>
-    public static int SpillSlots(int instructions) => 2 + (instructions > LongestMethod / 2 ? instructions : 0);
+    /// <summary>How many kernels this thread has emitted.</summary>
+    [field: ThreadStatic]
+    public static int Count { get; private set; }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     public static void Elementary(Operation operation, double* operands, int lanes)
@@ -74,9 +81,11 @@ internal sealed unsafe class Emitter
     }
 
     /// <summary>The loops are listed from the outermost in.</summary>
-    public Kernel Emit(string name, IReadOnlyList<Instruction> code, params Loop[] loops)
+    public Emitted Emit(string name, IReadOnlyList<Instruction> code, params Loop[] loops)
     {
-        List<List<Instruction>> pieces = Split(code);
+        Count++;
+        var spilt = new Dictionary<int, int>();
+        List<List<Instruction>> pieces = Split(code, spilt);
         DynamicMethod[] callees =
             pieces.Count == 1 ? [] : [.. pieces.Select(piece => Method(name + " (piece)", il => Body(il, piece)))];
         void Nest(ILGenerator il, int depth)
@@ -102,7 +111,7 @@ internal sealed unsafe class Emitter
         }
 
         // A delegate that is closed over its first argument is called without shuffling the others.
-        return Method(name, il => Nest(il, 0)).CreateDelegate<Kernel>(callees);
+        return new(Method(name, il => Nest(il, 0)).CreateDelegate<Kernel>(callees), OperandSlots + spilt.Count);
     }
 
     private static DynamicMethod Method(string name, Action<ILGenerator> write)
@@ -118,7 +127,7 @@ internal sealed unsafe class Emitter
     private static bool IsImmediate(Instruction step) => step.Operation is Operation.Constant or Operation.Broadcast;
 
     /// <summary>Cuts long code into methods. A value that a later one needs passes through the spill area.</summary>
-    private List<List<Instruction>> Split(IReadOnlyList<Instruction> code)
+    private List<List<Instruction>> Split(IReadOnlyList<Instruction> code, Dictionary<int, int> spilt)
     {
         if (code.Count <= LongestMethod)
         {
@@ -133,7 +142,6 @@ internal sealed unsafe class Emitter
             [],
         ];
         var homes = new (int Piece, int Position)[code.Count];
-        var spilt = new Dictionary<int, int>();
         var stores = new List<(int Piece, Instruction Store)>();
         var here = new Dictionary<int, int>();
         var area = new Port(SpillPointer, 0, 0);
@@ -141,7 +149,7 @@ internal sealed unsafe class Emitter
         {
             if (here.TryAdd(value, pieces[^1].Count))
             {
-                if (!IsImmediate(code[value]) && spilt.TryAdd(value, (2 + spilt.Count) * lanes))
+                if (!IsImmediate(code[value]) && spilt.TryAdd(value, (OperandSlots + spilt.Count) * lanes))
                 {
                     stores.Add(
                         (

@@ -4,7 +4,7 @@ namespace FsiDsl.Kernels;
 internal sealed unsafe class LinearForm
 {
     private readonly Layout layout;
-    private readonly (CellKernel<double> Kernel, nint[] Sources)[] kernels;
+    private readonly (CellKernel<double> Kernel, nint[] Sources, Func<double>[] Uniforms)[] kernels;
     private readonly Schedule schedule;
 
     /// <param name="layout">The test functions' spaces.</param>
@@ -24,12 +24,13 @@ internal sealed unsafe class LinearForm
                 new CellKernel<double>(
                     cells,
                     points,
-                    term.Program,
+                    term.Program.Code,
                     coefficients.Spaces(term.Program),
                     layout.Spaces,
                     0
                 ),
-                coefficients.Pointers(term.Program)
+                coefficients.Pointers(term.Program),
+                term.Program.Uniforms
             ),
         ];
         schedule = new Schedule(layout.Mesh, [.. kernels.Select(entry => entry.Kernel.Cells)], layout.Machine.Lanes);
@@ -40,7 +41,7 @@ internal sealed unsafe class LinearForm
         using Profile.Section timing = layout.Machine.Measure("residual");
         layout.Clear(result);
         nint[] targets = Array.ConvertAll(layout.Offsets, offset => (nint)(result.Pointer + offset));
-        Array.ForEach(kernels, entry => entry.Kernel.ReadUniforms());
+        Array.ForEach(kernels, entry => entry.Kernel.ReadUniforms(entry.Uniforms));
         void Work(int k, int begin, int end) => kernels[k].Kernel.Run(begin, end, kernels[k].Sources, targets, null);
         schedule.Run(true, Work);
         layout.Exchange.Start(result);

@@ -11,7 +11,6 @@ internal static class Methods
     public static string NameOf(Operation operation) =>
         operation switch
         {
-            Operation.Negate => "op_UnaryNegation",
             Operation.Add => "op_Addition",
             Operation.Subtract => "op_Subtraction",
             Operation.Multiply => "op_Multiply",

@@ -143,11 +143,12 @@ internal sealed unsafe class Operator<T>
 
         private readonly CellKernel<double> setUp;
         private readonly nint[] fields;
+        private readonly Func<double>[] uniforms;
 
         public Piece(Operator<T> owner, CellSet cells, BilinearTerm term)
         {
             BilinearPrograms programs = term.Programs;
-            int count = programs.SetUp.Count(Operation.ToStored);
+            int count = programs.SetUp.Code.Count(Operation.ToStored);
 
             // A general stiffness on tetrahedra is mostly memory traffic. A preconditioner gets the rule that is
             // just exact for it, which has under a third of the points.
@@ -163,12 +164,12 @@ internal sealed unsafe class Operator<T>
             setUp = new CellKernel<double>(
                 cells,
                 points,
-                programs.SetUp,
+                programs.SetUp.Code,
                 owner.coefficients.Spaces(programs.SetUp),
                 [],
                 count
             );
-            fields = owner.coefficients.Pointers(programs.SetUp);
+            (fields, uniforms) = (owner.coefficients.Pointers(programs.SetUp), programs.SetUp.Uniforms);
             Apply = Kernel(programs.Apply);
             Symmetric = new(() =>
                 programs.Symmetric.Value == programs.Apply ? Apply : Kernel(programs.Symmetric.Value)
@@ -194,7 +195,7 @@ internal sealed unsafe class Operator<T>
         /// </summary>
         public void Update()
         {
-            setUp.ReadUniforms();
+            setUp.ReadUniforms(uniforms);
             setUp.Cells.Mesh.Machine.Team.Split(setUp.Batches, 48, (_, begin, end) =>
             {
                 if (typeof(T) == typeof(double))
@@ -205,9 +206,7 @@ internal sealed unsafe class Operator<T>
 
                 int lanes = setUp.Lanes,
                     count = setUp.StoredPerBatch;
-                double* memory = setUp.Memory;
-                byte* room = stackalloc byte[(count * sizeof(double)) + 64];
-                double* exact = (double*)(((nint)room + 63) & ~(nint)63);
+                double* memory = setUp.MemoryWith(count, out double* exact);
                 for (int batch = begin; batch < end; batch++)
                 {
                     setUp.Read(batch, fields, memory);

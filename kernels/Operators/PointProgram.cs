@@ -1,4 +1,5 @@
-using System.Collections.Concurrent;
+using System.IO.Hashing;
+using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
 
@@ -23,7 +24,6 @@ internal enum Operation : byte
     Broadcast,
     Store,
 
-    Negate,
     Sqrt,
     Abs,
     Exp,
@@ -62,6 +62,13 @@ internal readonly record struct Instruction(
 {
     public IEnumerable<int> Operands => ((int[])[A, B, C]).Where(operand => operand >= 0);
 
+    /// <summary>
+    /// Whether it is a constant that is likely to be a property of a material or a case. Emitted code reads those as
+    /// it reads uniforms, so that another value needs no other code. Small multiples of a quarter stay in the code.
+    /// </summary>
+    public bool IsDatum =>
+        Operation == Operation.Constant && !(Math.Abs(Constant) <= 4 && double.IsInteger(4 * Constant));
+
     public Instruction Renumbered(Func<int, int> map) =>
         this with
         {
@@ -71,27 +78,22 @@ internal readonly record struct Instruction(
         };
 }
 
-/// <summary>The arithmetic at one point: the only part of an operator that depends on the equations.</summary>
-/// <param name="instructions">The code.</param>
-/// <param name="coefficients">The fields behind the inputs, unless those are an operator's argument.</param>
-/// <param name="uniforms">The numbers that are the same at all points, read anew for each loop.</param>
-internal sealed class PointProgram(Instruction[] instructions, FieldData[] coefficients, Func<double>[] uniforms)
+/// <summary>
+/// The arithmetic at one point: the only part of an operator that depends on the equations. It refers to fields and
+/// numbers by their slots alone, and so belongs to no mesh.
+/// </summary>
+internal sealed class PointProgram(Instruction[] instructions)
 {
     public Instruction[] Instructions { get; } = instructions;
 
-    public FieldData[] Coefficients { get; } = coefficients;
+    /// <summary>Equal for programs that differ at most in their <see cref="Instruction.IsDatum"/> constants.</summary>
+    public UInt128 Key { get; } = KeyOf(instructions);
 
-    public Func<double>[] Uniforms { get; } = uniforms;
-
-    public int OperationCount => Instructions.Count(step => step.Operation >= Operation.Negate);
-
-    /// <summary>Emitted code, by the number of points, the precision and the width.</summary>
-    public ConcurrentDictionary<object, Kernel> Kernels { get; } = [];
+    public int OperationCount => Instructions.Count(step => step.Operation >= Operation.Sqrt);
 
     public static double Evaluate(Operation operation, double a, double b, double c) =>
         operation switch
         {
-            Operation.Negate => -a,
             Operation.Sqrt => Math.Sqrt(a),
             Operation.Abs => Math.Abs(a),
             Operation.Exp => Math.Exp(a),
@@ -111,13 +113,41 @@ internal sealed class PointProgram(Instruction[] instructions, FieldData[] coeff
             _ => throw new ArgumentOutOfRangeException(nameof(operation)),
         };
 
-    /// <summary>How many stored values or results it writes.</summary>
-    public int Count(Operation output) =>
-        Instructions.Where(step => step.Operation == output).Select(step => step.Index + 1).DefaultIfEmpty().Max();
+    /// <summary>How many uniforms it reads, or how many stored values or results it writes.</summary>
+    public int Count(Operation kind) =>
+        Instructions.Where(step => step.Operation == kind).Select(step => step.Index + 1).DefaultIfEmpty().Max();
+
+    private static UInt128 KeyOf(Instruction[] instructions)
+    {
+        var hash = new XxHash128();
+        foreach (Instruction step in instructions)
+        {
+            (int field, int component, int derivative) = step.Port;
+            int quarters = step.IsDatum ? int.MaxValue : (int)(4 * step.Constant);
+            hash.Append(
+                MemoryMarshal.AsBytes<int>(
+                    [(int)step.Operation, step.A, step.B, step.C, step.Index, field, component, derivative, quarters]
+                )
+            );
+        }
+
+        return hash.GetCurrentHashAsUInt128();
+    }
+}
+
+/// <summary>A program with the data for its slots.</summary>
+/// <param name="Code">The program.</param>
+/// <param name="Coefficients">The fields behind its inputs.</param>
+/// <param name="Uniforms">The numbers that are the same at all points, read anew for each loop.</param>
+internal sealed record BoundProgram(PointProgram Code, FieldData[] Coefficients, Func<double>[] Uniforms)
+{
+    /// <summary>The same with its uniforms read once, now.</summary>
+    public BoundProgram WithPresentNumbers() =>
+        this with { Uniforms = [.. Uniforms.Select(read => read()).Select(value => (Func<double>)(() => value))] };
 }
 
 /// <summary>An integrand or an expression in a place, with the points a direction of its quadrature.</summary>
-internal sealed record Term(Place Place, int Quadrature, PointProgram Program);
+internal sealed record Term(Place Place, int Quadrature, BoundProgram Program);
 
 /// <summary>The programs of a linear operator in one place.</summary>
 /// <param name="SetUp">From the coefficients to the values stored at each point.</param>
@@ -126,7 +156,7 @@ internal sealed record Term(Place Place, int Quadrature, PointProgram Program);
 /// <param name="Diagonal">From the stored values to the results that <see cref="Diagonals"/> describes.</param>
 /// <param name="Key">Equal for programs that compute the same from the same.</param>
 internal sealed record BilinearPrograms(
-    PointProgram SetUp,
+    BoundProgram SetUp,
     PointProgram Apply,
     Lazy<PointProgram> Symmetric,
     Lazy<PointProgram> Diagonal,

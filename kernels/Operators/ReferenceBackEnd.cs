@@ -6,27 +6,10 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal static class ReferenceBackEnd
 {
-    /// <summary>For each component, a field's value and reference derivatives. Missing components are zero.</summary>
-    public static double[][] Jets(FieldData field, int cell, double[] point, int count)
-    {
-        double[][] basis = ReferenceCell.Of(field.Mesh.Cells[cell].Shape).Basis(field.Recipe.Degree, point);
-        double[][] jets = [.. Enumerable.Range(0, count).Select(_ => new double[4])];
-        ReadOnlySpan<int> nodes = field.Numbering.Nodes(cell);
-        for (int a = 0, components = field.Recipe.Components; a < nodes.Length; a++)
-        {
-            for (int k = 0; k < 4 * components; k++)
-            {
-                jets[k / 4][k % 4] += basis[a][k % 4] * field.Values[(nodes[a] * components) + (k / 4)];
-            }
-        }
-
-        return jets;
-    }
-
     /// <summary>A program's results at one point of a cell.</summary>
-    public static double[] Results(PointProgram program, int cell, double[] point)
+    public static double[] Results(BoundProgram program, int cell, double[] point)
     {
-        double[] results = new double[program.Count(Operation.ToResult)];
+        double[] results = new double[program.Code.Count(Operation.ToResult)];
         Run(program, cell, point, 1, new double[3], (step, value) => results[step.Index] = value);
         return results;
     }
@@ -34,7 +17,7 @@ internal static class ReferenceBackEnd
     public static double[] Assemble(Layout layout, Term[] terms)
     {
         AlignedArray<double> vector = layout.Allocate<double>();
-        foreach ((Place place, int quadrature, PointProgram program) in terms)
+        foreach ((Place place, int quadrature, BoundProgram program) in terms)
         {
             foreach ((int cell, int face) in layout.Mesh.Members(place))
             {
@@ -63,7 +46,7 @@ internal static class ReferenceBackEnd
     }
 
     private static void Run(
-        PointProgram program,
+        BoundProgram program,
         int cell,
         double[] point,
         double weight,
@@ -71,12 +54,10 @@ internal static class ReferenceBackEnd
         Action<Instruction, double> output
     )
     {
-        double[][][] jets = Array.ConvertAll(program.Coefficients, field =>
-            Jets(field, cell, point, field.Recipe.Components)
-        );
-        double[] values = new double[program.Instructions.Length];
+        double[][][] jets = Array.ConvertAll(program.Coefficients, field => field.JetsAt(cell, point));
+        double[] values = new double[program.Code.Instructions.Length];
         double Operand(int index) => index < 0 ? 0 : values[index];
-        foreach ((int i, Instruction step) in program.Instructions.Index())
+        foreach ((int i, Instruction step) in program.Code.Instructions.Index())
         {
             if (step.Operation is Operation.ToPort or Operation.ToResult)
             {

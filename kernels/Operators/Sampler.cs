@@ -5,7 +5,7 @@ internal sealed unsafe class Sampler
 {
     private readonly MeshLevel mesh;
     private readonly int results;
-    private readonly (CellKernel<double> Kernel, nint[] Sources)[] kernels;
+    private readonly (CellKernel<double> Kernel, nint[] Sources, Func<double>[] Uniforms)[] kernels;
     private AlignedArray<double>? visits;
     private Schedule? schedule;
 
@@ -25,8 +25,9 @@ internal sealed unsafe class Sampler
                 ? PointSet.AtNodes(cells.Shape, cells.Face, term.Quadrature)
                 : PointSet.Quadrature(cells.Shape, cells.Face, term.Quadrature)
             select (
-                new CellKernel<double>(cells, points, term.Program, coefficients.Spaces(term.Program), [], 0),
-                coefficients.Pointers(term.Program)
+                new CellKernel<double>(cells, points, term.Program.Code, coefficients.Spaces(term.Program), [], 0),
+                coefficients.Pointers(term.Program),
+                term.Program.Uniforms
             ),
         ];
     }
@@ -124,7 +125,7 @@ internal sealed unsafe class Sampler
         using Profile.Section timing = mesh.Machine.Measure("evaluation");
         schedule ??= new Schedule(mesh, [.. kernels.Select(entry => entry.Kernel.Cells)], mesh.Machine.Lanes);
         layout.Clear(values);
-        Array.ForEach(kernels, entry => entry.Kernel.ReadUniforms());
+        Array.ForEach(kernels, entry => entry.Kernel.ReadUniforms(entry.Uniforms));
         schedule.Run((k, begin, end) => Visit(0, k, begin, end, Add));
         if (counting is not null)
         {
@@ -151,16 +152,16 @@ internal sealed unsafe class Sampler
     private void Visit(BatchAction action)
     {
         using Profile.Section timing = mesh.Machine.Measure("evaluation");
-        foreach ((int k, (CellKernel<double> kernel, _)) in kernels.Index())
+        foreach ((int k, (CellKernel<double> kernel, _, Func<double>[] uniforms)) in kernels.Index())
         {
-            kernel.ReadUniforms();
+            kernel.ReadUniforms(uniforms);
             mesh.Machine.Team.Split(kernel.Batches, 64, (part, begin, end) => Visit(part, k, begin, end, action));
         }
     }
 
     private void Visit(int part, int k, int begin, int end, BatchAction action)
     {
-        (CellKernel<double> kernel, nint[] sources) = kernels[k];
+        (CellKernel<double> kernel, nint[] sources, _) = kernels[k];
         double* memory = kernel.Memory;
         for (int batch = begin; batch < end; batch++)
         {

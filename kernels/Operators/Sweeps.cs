@@ -10,7 +10,7 @@ internal readonly record struct Sampling(PointSet Points, int Degree, int Compon
     /// <summary>Each component has its values at all the points, then its derivatives, axis by axis.</summary>
     public int SlotsPerComponent => Points.Count * (Gradients ? 1 + Points.Cell.Dimension : 1);
 
-    /// <summary>Room for the planes between two stages, and for the emitter's spills.</summary>
+    /// <summary>Room for the planes between two stages.</summary>
     public int TemporarySlots => 2 * Components * Nodes * Points.Factors[^1].Points.Length / (Degree + 1);
 }
 
@@ -25,7 +25,7 @@ internal sealed class Sweeps
     private const int AtPoints = 1;
     private const int Planes = 2;
 
-    private static readonly ConcurrentDictionary<(Sampling, Type, int, bool), Kernel[]> Known = new();
+    private static readonly ConcurrentDictionary<(Sampling, Type, int, bool), Emitted[]> Known = new();
 
     private readonly Sampling sampling;
     private readonly List<(LinearGraph Graph, Loop Inner, bool AddsWhenTransposed)> stages = [];
@@ -53,14 +53,10 @@ internal sealed class Sweeps
         }
     }
 
-    /// <summary>The most vectors that one of these kernels spills.</summary>
-    public static int SpillSlots(Sampling sampling) =>
-        Emitter.SpillSlots(sampling.Degree <= 2 && sampling.Points.Count <= 32 ? 3_000 : 30_000);
-
     private int Count => sampling.Points.Count;
 
     /// <summary>The kernels to call in turn with the nodal, point and temporary buffers.</summary>
-    public static Kernel[] Of(Sampling sampling, Type number, int vectorBytes, bool transposed) =>
+    public static Emitted[] Of(Sampling sampling, Type number, int vectorBytes, bool transposed) =>
         Known.GetOrAdd((sampling, number, vectorBytes, transposed), _ =>
             new Sweeps(sampling).Emit(number, vectorBytes, transposed)
         );
@@ -114,7 +110,7 @@ internal sealed class Sweeps
         }
     }
 
-    private Kernel[] Emit(Type number, int vectorBytes, bool transposed)
+    private Emitted[] Emit(Type number, int vectorBytes, bool transposed)
     {
         var emitter = new Emitter(number, vectorBytes);
         int lanes = vectorBytes / (number == typeof(double) ? sizeof(double) : sizeof(float));

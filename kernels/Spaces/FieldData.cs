@@ -1,8 +1,12 @@
 namespace FsiDsl.Kernels;
 
-/// <summary>A field's nodal values, and their samples on the coarser levels that a multigrid method visits.</summary>
-internal sealed class FieldData
+/// <summary>
+/// A field's nodal values, and their samples on the coarser levels that a multigrid method visits. Every change of
+/// the values goes through <see cref="Write"/>.
+/// </summary>
+internal sealed unsafe class FieldData
 {
+    private readonly AlignedArray<double> storage;
     private (int Coarse, int Fine)[]? coinciding;
     private AlignedArray<double>? multiplicity;
     private FieldData? sample;
@@ -11,7 +15,7 @@ internal sealed class FieldData
     public FieldData(MeshLevel mesh, SpaceRecipe recipe)
     {
         (Mesh, Recipe, Layout) = (mesh, recipe, Layout.Of(mesh, [recipe]));
-        Values = Layout.Allocate<double>();
+        storage = Layout.Allocate<double>();
     }
 
     public MeshLevel Mesh { get; }
@@ -24,14 +28,58 @@ internal sealed class FieldData
 
     public Numbering Numbering => Space.Numbering;
 
-    public AlignedArray<double> Values { get; }
+    public AlignedArray<double> Values => storage;
+
+    public void MarkChanged() => Version++;
+
+    /// <summary>Where kernels read the values. It never changes.</summary>
+    public nint Address => (nint)storage.Pointer;
 
     /// <summary>
     /// Counts the changes, so that what was computed from the values is renewed only when it is stale.
     /// </summary>
     public long Version { get; private set; }
 
-    public void MarkChanged() => Version++;
+    /// <summary>
+    /// Lends the values to a function that changes them, and must not keep them. It leaves the ghosts equal to their
+    /// owners. Collective, since the version decides whether other collective work is repeated.
+    /// </summary>
+    public void Write(Action<AlignedArray<double>> change)
+    {
+        Version++;
+        change(storage);
+    }
+
+    /// <summary>The values become own × themselves + Σ weights[k] others[k], all in this space. Collective.</summary>
+    public void Combine(double own, double[] weights, FieldData[] others) =>
+        Write(values => Layout.Accumulate(own, values, weights, Array.ConvertAll(others, other => other.storage)));
+
+    public void CopyFrom(double[] source) => Write(values => source.CopyTo(values.Span));
+
+    public void CopyTo(AlignedArray<double> vector) => Layout.Copy(storage, vector);
+
+    /// <summary>For each component, its value and three reference derivatives at a point of a cell.</summary>
+    public double[][] JetsAt(int cell, double[] point)
+    {
+        double[][] basis = ReferenceCell.Of(Mesh.Cells[cell].Shape).Basis(Recipe.Degree, point);
+        double[][] jets = [.. Enumerable.Range(0, Recipe.Components).Select(_ => new double[4])];
+        ReadOnlySpan<int> nodes = Numbering.Nodes(cell);
+        for (int a = 0; a < nodes.Length; a++)
+        {
+            for (int k = 0; k < 4 * jets.Length; k++)
+            {
+                jets[k / 4][k % 4] += basis[a][k % 4] * storage[(nodes[a] * jets.Length) + (k / 4)];
+            }
+        }
+
+        return jets;
+    }
+
+    /// <summary>A node's value, in a field of two or three components.</summary>
+    public Position VectorAt(int node) =>
+        Recipe.Components == 2
+            ? new(storage[2 * node], storage[(2 * node) + 1], 0)
+            : new(storage[3 * node], storage[(3 * node) + 1], storage[(3 * node) + 2]);
 
     /// <summary>The field at the nodes of its own level or a coarser one. Collective.</summary>
     public FieldData On(MeshLevel level)
@@ -44,7 +92,7 @@ internal sealed class FieldData
         sample ??= new FieldData(Mesh.Coarser!, Recipe);
         if (sampled != Version)
         {
-            Sample(sample);
+            sample.Write(values => Sample(sample, values));
             sampled = Version;
         }
 
@@ -65,7 +113,7 @@ internal sealed class FieldData
     }
 
     /// <summary>Takes the values of a field on this level or the next coarser one.</summary>
-    public void InterpolateFrom(FieldData source)
+    public void InterpolateFrom(FieldData source) => Write(values =>
     {
         int components = Recipe.Components;
         Transfer.ForEachNode(source.Numbering, Numbering, (node, from, weights) =>
@@ -78,14 +126,13 @@ internal sealed class FieldData
                     sum += weight * source.Values[(from[a] * components) + i];
                 }
 
-                Values[(node * components) + i] = sum;
+                values[(node * components) + i] = sum;
             }
         });
-        Layout.CopyFromOwners(Values);
-        MarkChanged();
-    }
+        Layout.CopyFromOwners(values);
+    });
 
-    private unsafe void Sample(FieldData coarse)
+    private void Sample(FieldData coarse, AlignedArray<double> values)
     {
         int components = Recipe.Components;
         if (coinciding is null || multiplicity is null)
@@ -95,9 +142,9 @@ internal sealed class FieldData
             );
         }
 
-        coarse.Values.Span.Clear();
-        double* to = coarse.Values.Pointer,
-            from = Values.Pointer,
+        values.Span.Clear();
+        double* to = values.Pointer,
+            from = storage.Pointer,
             counts = multiplicity.Pointer;
         foreach ((int node, int fine) in coinciding)
         {
@@ -107,8 +154,7 @@ internal sealed class FieldData
             }
         }
 
-        coarse.Layout.Exchange.Sum(coarse.Values);
-        coarse.MarkChanged();
+        coarse.Layout.Exchange.Sum(values);
     }
 
     /// <summary>Every coarse node is also a fine one; in a discontinuous space, several, whose mean is taken.</summary>

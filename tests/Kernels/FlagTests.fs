@@ -10,8 +10,8 @@ open FsiDsl.Tests.Machines
 let private inRepository (path: string) = Path.Combine(Support.repository, path)
 let private coarse = inRepository "tests/data/flag/turek_coarse.msh"
 
-/// FSI3i as the reference series have it, on any mesh of the flag.
-let private flag (source: Mesh) extra settings =
+/// FSI3i on any mesh of the flag.
+let private flagByDefault (source: Mesh) extra =
     let fromTip = vector (initialPosition.X - 0.6<m>, initialPosition.Y - 0.2<m>)
 
     case
@@ -30,7 +30,10 @@ let private flag (source: Mesh) extra settings =
           record "tip" (displacementAt (0.6<m>, 0.2<m>, 0.0<m>))
           record "force" (fluidForceOn [ "cylinder"; "solid" ])
           yield! extra ]
-    |> withSettings (("tolerance", "1e-12") :: settings)
+
+/// The same as the reference series have it.
+let private flag (source: Mesh) extra settings =
+    flagByDefault source extra |> withSettings (("tolerance", "1e-12") :: settings)
 
 let private columns = [ "tip.x"; "tip.y"; "force.x"; "force.y" ]
 
@@ -109,6 +112,35 @@ let tests =
                   |> simulate
                   |> series 20
                   |> expectReference 1e-7 pressure 0)
+
+          testCase "the economies of a large run leave the series as it is" (fun () ->
+              let machine =
+                  Machine(Communicator.Serial, new Team(2), 16, LargeSystem = 0L, LargeMesh = 0, LargestFactored = 0)
+
+              flag (Mesh { (Mesh.read coarse).Recipe with Machine = Some machine }) [] []
+              |> simulate
+              |> series 3
+              |> expectReference 1e-7 "split" 0)
+
+          testCase "a step applies few operators" (fun () ->
+              let profile = Profile(fun () -> Communicator.Serial)
+              let machine = Machine(Communicator.Serial, new Team(1), Machine.WidestVectorBytes, Profile = profile)
+              let source = Mesh { (Mesh.read coarse |> Mesh.refine 1).Recipe with Machine = Some machine }
+              let simulation = simulate (flagByDefault source [])
+              series 20 simulation |> ignore
+              let before = profile.Calls "operator"
+              series 20 simulation |> ignore
+              Expect.isLessThan ((profile.Calls "operator" - before) / 20L) 750L "applications a step, on all levels")
+
+          testCase "the same case on another mesh, with another constant, emits no kernel" (fun () ->
+              let emitted source (weight: float<m / s^2>) =
+                  let before = Emitter.Count
+                  flagByDefault source [ gravity (vector (0.0<m / s^2>, weight)) ] |> simulate |> series 2 |> ignore
+                  Emitter.Count - before
+
+              let source = Mesh.read coarse |> Mesh.refine 1
+              emitted source -0.0123<m / s^2> |> ignore
+              Expect.equal (emitted (Mesh.map (fun (x, y, z) -> x, y + 1e-4 * x, z) source) -0.0456<m / s^2>) 0 "kernels")
 
           testCase "the order and the orientation of the cells make no difference" (fun () ->
               Support.inTemporaryFolder (fun folder ->

@@ -108,7 +108,7 @@ let tests =
               let terms = List.scan (fun (term: Scalar<1>) k -> 0.5 * term * u + 1.0 / (k + u * u)) u [ 1.0 .. 600.0 ]
               let system = DiscreteSystem([ dx everywhere (List.sum (List.rev terms) * test u) ], [])
               let residual, result = system.Target.Linearisation.Residual, system.Layout.Allocate<float>()
-              Expect.isGreaterThan residual[0].Program.Instructions.Length Emitter.LongestMethod "it is split"
+              Expect.isGreaterThan residual[0].Program.Code.Instructions.Length Emitter.LongestMethod "it is split"
               system.Assemble result
               expectSame 1e-12 (result.ToArray()) (ReferenceBackEnd.Assemble(system.Layout, residual)) "residual")
 

@@ -78,10 +78,7 @@ let private randomSystem (seed: int) =
     let u, c = Field.vector<m>(mesh, "u", 2), Field.scalar<1>(mesh, "c", random.Next(1, 3))
 
     for field, size in [ Fields.whole u, 0.02; Fields.whole c, 1.0 ] do
-        for index in 0 .. field.Data.Space.Length - 1 do
-            field.Data.Values[index] <- size * (random.NextDouble() - 0.5)
-
-        field.Data.MarkChanged()
+        field.Data.CopyFrom(Array.init field.Data.Space.Length (fun _ -> size * (random.NextDouble() - 0.5)))
 
     let F, slope = I + grad u, 1.0<m> * grad c
 

@@ -1,4 +1,5 @@
-/// Turns expressions on the reference cell into a point program, with each shared term computed once.
+/// Turns expressions on the reference cell into a point program, with each shared term computed once, and binds its
+/// slots to the fields and numbers that occur.
 module internal FsiDsl.Lowering
 
 open System.Collections.Generic
@@ -16,7 +17,7 @@ let portOf (field: int) (index: int) (slope: Slope) : Port =
     | _ -> Port(field, index, 0)
 
 /// `arguments` are the fields that trial functions may stand for.
-let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Expr) list) : PointProgram =
+let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Expr) list) : BoundProgram =
     let code, coefficients, uniforms = ResizeArray<Instruction>(), ResizeArray<FieldData>(), ResizeArray()
 
     let emit (instruction: Instruction) =
@@ -81,4 +82,4 @@ let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Exp
             | Output.Result index -> Instruction(Operation.ToResult, value, Index = index)
         )
 
-    PointProgram(code.ToArray(), coefficients.ToArray(), uniforms.ToArray())
+    BoundProgram(PointProgram(code.ToArray()), coefficients.ToArray(), uniforms.ToArray())

@@ -22,7 +22,7 @@ type internal Placed =
             [ for term in this.Integrands ->
                   Expr.multiply term.Mapping.CheckedMeasure (term.Mapping.PullBack term.Value) ]
 
-    member this.Terms(program: PointProgram) : Term list =
+    member this.Terms(program: BoundProgram) : Term list =
         [ for place in this.Places -> Term(place, this.Quadrature, program) ]
 
 /// Finds where on a mesh each integral lies, and checks that its fields live there.

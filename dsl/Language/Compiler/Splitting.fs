@@ -154,6 +154,7 @@ module internal Splitting =
                 [ for jet, e in outputs do
                       let field = List.findIndex ((=) jet.Field) rows
                       Lowering.Output.Port(Lowering.portOf field jet.Index jet.Slope), e ]
+            |> _.Code
 
         let numbered output (values: Expr list) =
             Lowering.lower domain [] (List.mapi (fun index e -> output index, e) values)
@@ -165,6 +166,6 @@ module internal Splitting =
             numbered Lowering.Output.Stored stored,
             apply,
             lazy (if convects then toPorts (build (isConvective >> not)) else apply),
-            lazy (numbered Lowering.Output.Result (diagonal domain.Dimension rows all)),
+            lazy (numbered Lowering.Output.Result (diagonal domain.Dimension rows all)).Code,
             List.fold (fun (key: NodeKey) (e: Expr) -> e.Key.Plus(3UL, key)) (NodeKey()) (stored @ List.map snd all)
         )

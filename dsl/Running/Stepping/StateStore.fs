@@ -26,9 +26,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
 
     let copies = Dictionary<FieldData, FieldData>(HashIdentity.Reference)
 
-    let copy (source: FieldData, target: FieldData) =
-        source.Layout.Copy<float, float>(source.Values, target.Values)
-        target.MarkChanged()
+    let copy (source: FieldData, target: FieldData) = target.Write(fun values -> source.CopyTo values)
 
     let mutable numbers: ((float -> unit) * float) list = []
     let mutable time = 0.0
@@ -63,7 +61,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
                 )
 
             let stored, result = FieldData(ancestor domain.Level, recipe), FieldData(domain.Level, target.Recipe)
-            MemoryExtensions.CopyTo(state.Read(name, stored.Numbering.Keys), stored.Values.Span)
+            stored.CopyFrom(state.Read(name, stored.Numbering.Keys))
             result.InterpolateFrom(stored.Refined domain.Level)
             result.Values.ToArray()
 
@@ -152,8 +150,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
                 else transferred state name data
 
             if not (anyMissing values) then
-                MemoryExtensions.CopyTo(values, data.Values.Span)
-                data.MarkChanged()
+                data.CopyFrom values
             elif exactly && not isStored && not (List.contains own keptInSetUp) then
                 domain.Announce $"Warning: the checkpoint lacks \"{name}\", which starts afresh."
             elif exactly then

@@ -9,7 +9,7 @@ internal static class Contact
     public static void RefuseMismatch(MeshDraft draft, FaceTable faces, int[] parts)
     {
         Facet[] facets = [.. faces.Boundary.Select(face => Facet.Of(draft, face.Cell, face.Face))];
-        PointTree tree = new(Array.ConvertAll(facets, facet => facet.Centre));
+        BoxTree tree = new(Array.ConvertAll(facets, facet => facet.Centre));
         List<int> near = [];
         foreach (Facet facet in facets)
         {
@@ -45,7 +45,7 @@ internal static class Contact
         List<Element> cells = draft.Cells;
         int[] outer = [.. faces.Boundary.Select(face => face.Cell).Distinct()];
         Position[] centres = Array.ConvertAll(outer, cell => draft.Centre(cells[cell]));
-        PointTree tree = new(centres);
+        BoxTree tree = new(centres);
         List<int> near = [];
         for (int c = 0; c < cells.Count; c++)
         {

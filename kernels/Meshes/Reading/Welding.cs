@@ -51,7 +51,7 @@ internal static class Welding
     private static void Merge(
         MeshDraft draft, int[] movers, int[] anchors, double[] reach, int[] target, Func<int, int, bool> allowed)
     {
-        PointTree tree = new(Array.ConvertAll(movers, node => draft.Points[node]));
+        BoxTree tree = new(Array.ConvertAll(movers, node => draft.Points[node]));
         List<int> near = [];
         foreach (int anchor in anchors)
         {

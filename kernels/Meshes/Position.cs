@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace FsiDsl.Kernels.Reading;
+namespace FsiDsl.Kernels;
 
 /// <summary>A point or a direction in space.</summary>
 internal readonly record struct Position(double X, double Y, double Z)
@@ -19,6 +19,12 @@ internal readonly record struct Position(double X, double Y, double Z)
     public static Position operator -(Position a, Position b) => new(a.X - b.X, a.Y - b.Y, a.Z - b.Z);
 
     public static Position operator *(double s, Position a) => new(s * a.X, s * a.Y, s * a.Z);
+
+    public static Position Min(Position a, Position b) =>
+        new(Math.Min(a.X, b.X), Math.Min(a.Y, b.Y), Math.Min(a.Z, b.Z));
+
+    public static Position Max(Position a, Position b) =>
+        new(Math.Max(a.X, b.X), Math.Max(a.Y, b.Y), Math.Max(a.Z, b.Z));
 
     public static Position Mean(ReadOnlySpan<Position> points, int[] nodes)
     {

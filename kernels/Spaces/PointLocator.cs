@@ -1,0 +1,148 @@
+namespace FsiDsl.Kernels;
+
+/// <summary>Finds the cells that hold points, on the initial mesh or a moved one, whichever rank owns them.</summary>
+/// <param name="positions">Where the nodes are. The search follows their changes.</param>
+/// <param name="parts">The parts to look in. A point on the border of two goes to the earlier one.</param>
+internal sealed class PointLocator(FieldData positions, int[] parts)
+{
+    // A point on a curved boundary may lie this far outside its cell, in reference coordinates.
+    private const double Slack = 1e-3;
+    private const double Rounding = 1e-12;
+
+    // Each rank shows the others 2^4 boxes around its cells.
+    private const int CoverDepth = 4;
+
+    private readonly MeshLevel mesh = positions.Mesh;
+    private readonly int[] cells =
+    [
+        .. parts.SelectMany(part => positions.Mesh.Members(new Place(false, part))).Select(member => member.Cell),
+    ];
+
+    private BoxTree? tree;
+    private Box[][] covers = [];
+    private long fitted = -1;
+
+    /// <summary>The initial position, in three coordinates, of a point of a reference cell.</summary>
+    public static double[] Position(MeshLevel mesh, int cell, double[] point) =>
+        [.. mesh.Coordinates.JetsAt(cell, point).Select(jet => jet[0]).Append(0).Take(3)];
+
+    /// <summary>
+    /// For each of this rank's points, what read(cell, point of the reference cell) gives on the rank that owns the
+    /// cell; or null for a point outside. Collective: each rank brings its own points, or none.
+    /// </summary>
+    /// <param name="points">The points. In a plane their third coordinate is zero.</param>
+    /// <param name="width">How many numbers <paramref name="read"/> gives.</param>
+    /// <param name="read">Must not be collective, and may be called on several threads at once.</param>
+    public double[]?[] Sample(Position[] points, int width, Func<int, double[], double[]> read)
+    {
+        Communicator ranks = mesh.Machine.Communicator;
+        Follow();
+        int[][] asked = Array.ConvertAll(covers, cover =>
+            Enumerable.Range(0, points.Length)
+                .Where(i => Array.Exists(cover, box => box.SquaredDistanceTo(points[i]) == 0))
+                .ToArray());
+        Position[][] questions = ranks.AllToAllOf(Array.ConvertAll(asked, own => Array.ConvertAll(own, i => points[i])));
+        double[][] answers = ranks.AllToAllOf(Array.ConvertAll(questions, some => Answer(some, width, read)));
+        var values = new double[]?[points.Length];
+        double[] best = [.. points.Select(_ => -Slack)];
+        for (int rank = 0; rank < ranks.Size; rank++)
+        {
+            foreach ((int i, double[] answer) in asked[rank].Zip(answers[rank].Chunk(1 + width)))
+            {
+                if (answer[0] >= best[i])
+                {
+                    (best[i], values[i]) = (answer[0], answer[1..]);
+                }
+            }
+        }
+
+        return values;
+    }
+
+    private void Follow()
+    {
+        if (fitted != positions.Version)
+        {
+            Box[] boxes = Array.ConvertAll(cells, Around);
+            tree?.Move(boxes);
+            tree ??= new BoxTree(boxes);
+            (covers, fitted) = (mesh.Machine.Communicator.AllGatherOf(tree.Cover(CoverDepth)), positions.Version);
+        }
+    }
+
+    /// <summary>The box of a cell's nodes, with a margin for its curved sides.</summary>
+    private Box Around(int cell)
+    {
+        Box box = Box.Empty;
+        foreach (int node in positions.Numbering.Nodes(cell))
+        {
+            Position x = positions.VectorAt(node);
+            box = box.With(new Box(x, x));
+        }
+
+        Position margin = 0.25 * (box.High - box.Low);
+        return new Box(box.Low - margin, box.High + margin);
+    }
+
+    /// <summary>For each point a score and the values. Earlier parts score higher, and outside it is negative.</summary>
+    private double[] Answer(Position[] points, int width, Func<int, double[], double[]> read)
+    {
+        double[] answers = new double[points.Length * (1 + width)];
+        mesh.Machine.Team.Split(points.Length, 64, (_, begin, end) =>
+        {
+            List<int> near = [];
+            for (int i = begin; i < end; i++)
+            {
+                tree!.Find(points[i], 0, near);
+                (double depth, int cell, double[] point) = Deepest(near, points[i]);
+                answers[i * (1 + width)] =
+                    depth >= -Rounding ? parts.Length - Array.IndexOf(parts, mesh.Cells[cell].Part) : depth;
+                if (depth >= -Slack)
+                {
+                    read(cell, point).CopyTo(answers, (i * (1 + width)) + 1);
+                }
+            }
+        });
+        return answers;
+    }
+
+    /// <summary>The first of the candidates that holds the target, or else the one that misses it least.</summary>
+    private (double Depth, int Cell, double[] Point) Deepest(List<int> candidates, Position target)
+    {
+        (double Depth, int Cell, double[] Point) best = (double.NegativeInfinity, -1, []);
+        for (int k = 0; k < candidates.Count && best.Depth < -Rounding; k++)
+        {
+            int cell = cells[candidates[k]];
+            if (Invert(cell, target) is { } point
+                && ReferenceCell.Of(mesh.Cells[cell].Shape).Depth(point) is double depth
+                && depth > best.Depth)
+            {
+                best = (depth, cell, point);
+            }
+        }
+
+        return best;
+    }
+
+    /// <summary>Newton's method on the cell's map, with Cramer's rule.</summary>
+    private double[]? Invert(int cell, Position target)
+    {
+        bool plane = mesh.Dimension == 2;
+        double[] point = [0.25, 0.25, plane ? 0 : 0.25];
+        for (int iteration = 0; iteration < 30; iteration++)
+        {
+            double[][] jets = positions.JetsAt(cell, point);
+            Position Column(int k) => new(jets[0][k], jets[1][k], plane ? (k == 3 ? 1 : 0) : jets[2][k]);
+            (Position miss, Position a, Position b, Position c) = (target - Column(0), Column(1), Column(2), Column(3));
+            Position step =
+                1 / a.Dot(b.Cross(c)) * new Position(miss.Dot(b.Cross(c)), miss.Dot(c.Cross(a)), miss.Dot(a.Cross(b)));
+            point = [point[0] + step.X, point[1] + step.Y, point[2] + step.Z];
+            if (step.Largest < 1e-8)
+            {
+                return point;
+            }
+        }
+
+        return null;
+    }
+}
