@@ -20,6 +20,19 @@ module internal Numbers =
     /// A number as messages show it.
     let shown (value: float) : string = value.ToString("G6", CultureInfo.InvariantCulture)
 
+    /// A text as a number with a decimal point, in any locale. "inf" is infinity, and NaN is no number.
+    let (|Real|_|) (text: string) : float option =
+        match Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture) with
+        | _ when text = "inf" -> Some infinity
+        | true, value when not (Double.IsNaN value) -> Some value
+        | _ -> None
+
+    /// A text of digits alone, as a number.
+    let (|Natural|_|) (text: string) : int option =
+        match Int32.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture) with
+        | true, count -> Some count
+        | _ -> None
+
 /// The values that `withSettings` gives to parameters. A parameter belongs to the whole script, so these hold for one
 /// simulation alone, and only until the script next sets the parameter's Value.
 [<Sealed>]

@@ -1,7 +1,6 @@
 namespace FsiDsl
 
 open System
-open System.Globalization
 
 /// What a form knows of its place and time, and numbers that can change without recompiling.
 [<AutoOpen>]
@@ -13,9 +12,8 @@ module Symbols =
         Quantity.create [| Expr.leaf (Leaf.Number symbol) |] (Notation.name symbol.Name)
 
     let internal parseNumber (name: string) (text: string) : float =
-        match Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture) with
-        | _ when text = "inf" -> infinity
-        | true, value when not (Double.IsNaN value) -> value
+        match text with
+        | Real value -> value
         | _ ->
             refuse $"--set {name}={text}: that is not a number. Write it in SI units with a decimal point, as in 0.005."
 

@@ -2,7 +2,7 @@ module internal FsiDsl.Cli.BenchCommand
 
 open System
 open System.CommandLine
-open System.Globalization
+open FsiDsl
 
 let private dimension = Commands.valued "--dim" "D" "2 (the default) or 3."
 let private cells = Commands.valued "--n" "N" "Cells along a side: 80 in 2D and 12 in 3D by default."
@@ -16,13 +16,10 @@ let private number
     (rule: string, holds: float -> bool)
     (fallback: float)
     : float =
-    match
-        Commands.word parsed option
-        |> Option.map (fun text -> text, Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture))
-    with
+    match Commands.word parsed option with
     | None -> fallback
-    | Some(_, (true, value)) when holds value -> value
-    | Some(text, _) -> Errors.refuse $"{option.Name} {text}: give {rule}."
+    | Some(Real value) when holds value -> value
+    | Some text -> Errors.refuse $"{option.Name} {text}: give {rule}."
 
 let private operator: Command =
     Commands.define

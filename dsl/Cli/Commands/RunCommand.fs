@@ -42,8 +42,8 @@ let private parseSettings (pairs: string list) =
         | _ -> Errors.refuse $"--set {pair}: write NAME=VALUE, such as --set end=0.5.")
 
 let private parseThreads (text: string) =
-    match Int32.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture) with
-    | true, count when count >= 1 && count <= 4096 -> count
+    match text with
+    | Natural count when count >= 1 && count <= 4096 -> count
     | _ -> Errors.refuse $"--threads {text}: give a whole number from 1 to 4096."
 
 let private parseDuration (name: string) (text: string) =

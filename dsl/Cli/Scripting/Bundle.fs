@@ -9,64 +9,24 @@ open System.Reflection.Emit
 open System.Reflection.Metadata
 open System.Reflection.Metadata.Ecma335
 open System.Reflection.PortableExecutable
-open System.Text.Json
-open System.Text.Json.Nodes
 open FsiDsl
 
-/// Paths in the compiled folder are relative to it.
+/// `Originals` are the files and folders that the script reads, and `Copies` their places in the compiled folder.
+/// `Written` is all that `compile` wrote, which is all that it may replace. Paths in the folder are relative to it.
 type private Manifest =
-    {
-        Build: string
-        ScriptFolder: string
-        /// Each file or folder that the script reads, and its copy.
-        Copies: (string * string) list
-        References: string list
-        /// All that `compile` wrote, which is all that it may replace.
-        Written: string list
-    }
+    { Build: string
+      ScriptFolder: string
+      Originals: string list
+      Copies: string list
+      References: string list
+      Written: string list }
 
 let private manifestOf (name: string) = $"{name}.case/manifest.json"
 
 let private scriptOf (name: string) = $"{name}.case/script.bin"
 
-let private toJson (manifest: Manifest) =
-    use stream = new MemoryStream()
-    use writer = new Utf8JsonWriter(stream, JsonWriterOptions(Indented = true))
-    writer.WriteStartObject()
-    writer.WriteString("build", manifest.Build)
-    writer.WriteString("scriptFolder", manifest.ScriptFolder)
-
-    for key, items in
-        [ "originals", List.map fst manifest.Copies
-          "copies", List.map snd manifest.Copies
-          "references", manifest.References
-          "written", manifest.Written ] do
-        writer.WriteStartArray key
-        items |> List.iter (fun item -> writer.WriteStringValue item)
-        writer.WriteEndArray()
-
-    writer.WriteEndObject()
-    writer.Flush()
-    stream.ToArray()
-
 let private tryRead (path: string) =
-    try
-        let json = nonNull (JsonNode.Parse(File.ReadAllText path))
-        let text (node: JsonNode | null) = (nonNull node).GetValue<string>()
-        let items (key: string) = [ for item in (nonNull json[key]).AsArray() -> text item ]
-
-        Some
-            { Build = text json["build"]
-              ScriptFolder = text json["scriptFolder"]
-              Copies = List.zip (items "originals") (items "copies")
-              References = items "references"
-              Written = items "written" }
-    with
-    | :? IOException
-    | :? JsonException
-    | :? ArgumentException
-    | :? InvalidOperationException
-    | :? NullReferenceException -> None
+    ScriptCache.attempt (fun () -> Json.tryParse<Manifest> (File.ReadAllText path))
 
 /// An assembly whose entry point calls this command's.
 let private launcher () =
@@ -188,20 +148,21 @@ let write (folder: string) (path: string) (script: CompiledScript) (inputs: stri
             if Installation.isInside (Installation.folderOf manifestPath) file && File.Exists file then
                 File.Delete file
 
-    let manifest =
+    let manifest: Manifest =
         { Build = CompiledScript.libraryBuild ()
           ScriptFolder = Installation.folderOf path
-          Copies = copies
+          Originals = inputs
+          Copies = List.map snd copies
           References = List.map fst references
           Written = written }
 
     // Until the last line, the manifest claims the files but matches no build, so a half-written case does not run.
-    put manifestPath (Bytes(toJson { manifest with Build = "" }))
+    put manifestPath (Bytes(Json.bytes { manifest with Build = "" }))
 
     for file, content in files do
         put (Path.Combine(folder, file)) content
 
-    put manifestPath (Bytes(toJson manifest))
+    put manifestPath (Bytes(Json.bytes manifest))
     Path.Combine(folder, $"{name}.dll")
 
 /// The name of the compiled case that this process was started as, if any.
@@ -227,7 +188,9 @@ let run (name: string) (options: HostOptions) : unit =
         let relocate (path: string) =
             let full = Path.TrimEndingDirectorySeparator(Path.GetFullPath(path, manifest.ScriptFolder))
 
-            match manifest.Copies |> List.tryFind (fun (original, _) -> Installation.isInside original full) with
+            let holds (original: string, _) = Installation.isInside original full
+
+            match Seq.zip manifest.Originals manifest.Copies |> Seq.tryFind holds with
             | Some(original, copy) -> beside copy + full[original.Length ..]
             | None -> path
 

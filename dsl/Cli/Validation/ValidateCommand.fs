@@ -25,11 +25,8 @@ let private ofRun =
         List.contains option.Name [ "--set"; "--threads"; "--overwrite"; "--wall-time"; "--checkpoint-every" ])
 
 let private printTable (indent: string) (rows: string list list) =
-    let widths = List.transpose rows |> List.map (List.map String.length >> List.max)
-
-    for row in rows do
-        let cells = List.map2 (fun (cell: string) width -> cell.PadRight width) row widths
-        Console.Out.WriteLine((indent + String.concat "   " cells).TrimEnd())
+    for line in Wording.table rows do
+        Console.Out.WriteLine(indent + line)
 
 let private cells (figure: Figure) =
     [ figure.Label

@@ -2,7 +2,6 @@ namespace FsiDsl.Cli
 
 open System
 open System.Collections.Generic
-open System.Globalization
 open System.IO
 open System.Text.Json
 open FsiDsl
@@ -36,15 +35,10 @@ type internal Outcome =
 module internal Outcomes =
     let private secondsFile = "processor-seconds.txt"
 
-    let private parse (text: string) =
-        match Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture) with
-        | true, value -> Some value
-        | _ -> None
-
     /// The processor time of all the calls that have worked in a folder.
     let seconds (folder: string) : float =
         let path = Path.Combine(folder, secondsFile)
-        if File.Exists path then defaultArg (parse (File.ReadAllText path)) 0.0 else 0.0
+        if File.Exists path then defaultArg ((|Real|_|) (File.ReadAllText path)) 0.0 else 0.0
 
     let writeSeconds (folder: string) (value: float) : unit =
         if Directory.Exists folder then
@@ -85,7 +79,7 @@ module internal Outcomes =
 
     let read (trial: Trial) (folder: string) (isKept: bool) : Outcome =
         let text = summary folder
-        let number = text >> Option.bind parse
+        let number = text >> Option.bind (|Real|_|)
         let count key = Wording.count (int64 (defaultArg (number [ key ]) 0.0))
 
         let step =

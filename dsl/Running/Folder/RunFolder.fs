@@ -124,17 +124,19 @@ module internal RunFolder =
         SafeFile.Guard(copy, (fun () -> File.Copy(Path.Combine(folder, series), copy)))
         copy
 
+    /// What is read here of summary.json.
+    type private Outcome = { Status: string }
+
     /// Whether results without a checkpoint can be those of a run that never came to write one.
     let private endedBeforeSaving (folder: string) =
         let has (name: string) = File.Exists(Path.Combine(folder, name))
         let text = if has summary then File.ReadAllText(Path.Combine(folder, summary)) else ""
 
-        match Regex.Match(text, "\"status\": \"(\\w+)\"").Groups[1].Value with
-        | "finished"
-        | "stopped" -> false
+        match Json.tryParse<Outcome> text |> Option.map _.Status with
+        | Some("finished" | "stopped") -> false
         | _ when not (has markerName) -> false
         | _ when (SeriesFile.LastTime(Path.Combine(folder, series))).IsNone -> true
-        | "failed" -> false
+        | Some "failed" -> false
         | _ -> has start || not (peek folder |> Option.exists _.RecordsStart)
 
     let private refuseToOverwrite (options: HostOptions) (folder: string) =

@@ -41,10 +41,8 @@ type internal SeriesFile(path: string, columns: Column list, earlier: StepEntry 
 
         match text.Split '\n' with
         | lines when lines.Length > 2 ->
-            match
-                Double.TryParse(lines[lines.Length - 2].Split(',')[0], Globalization.CultureInfo.InvariantCulture)
-            with
-            | true, time -> Some time
+            match lines[lines.Length - 2].Split(',')[0] with
+            | Real time -> Some time
             | _ -> Some nan
         | _ -> None
 

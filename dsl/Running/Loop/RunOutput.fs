@@ -128,7 +128,7 @@ type internal RunOutput
 
     /// Writes the summary and the report. Not collective, and for rank 0 alone.
     member _.Describe(state: RunState) : unit =
-        publish RunFolder.summary (fun stream -> stream.Write(SafeFile.Json(Summary.json state)))
+        publish RunFolder.summary (fun stream -> stream.Write(Summary.json state))
         publish RunFolder.report (fun stream -> stream.Write(Text.Encoding.UTF8.GetBytes(Report.html state animation)))
 
     member this.Publish(status: RunStatus) : RunState =

@@ -123,14 +123,7 @@ let restart
         let hasRows = (SeriesFile.LastTime(Path.Combine(folder, RunFolder.series))).IsSome
         if hasRows && File.Exists start then File.ReadAllText start else ""
 
-    let stored =
-        match Agreement.FromRoot(ranks, description) with
-        | "" -> None
-        | text ->
-            try
-                Some(JournalFiles.parse (Text.Encoding.UTF8.GetBytes text))
-            with :? Text.Json.JsonException ->
-                None
+    let stored = JournalFiles.parse (Agreement.FromRoot(ranks, description))
 
     let refusal (listed: string) =
         $"Cannot resume {folder}, which holds the first steps of another mesh or model: {listed}. "

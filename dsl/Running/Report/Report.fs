@@ -4,7 +4,6 @@ module internal FsiDsl.Report
 open System.IO
 open System.Net
 open System.Text
-open System.Text.Json.Nodes
 open FsiDsl.Formats
 open FsiDsl.Kernels
 
@@ -85,19 +84,21 @@ let private details (state: RunState) =
 
 /// What the script needs. A "<" could end its element, so none is left.
 let private data (animation: Animation) (array: string) (state: RunState option) =
-    let node = JsonObject()
-    node["animation"] <- animation.ToJson()
-    node["array"] <- JsonValue.Create array
-    node["timed"] <- JsonValue.Create(state |> Option.exists _.Simulation.End.IsSome)
-    node["running"] <- JsonValue.Create(state |> Option.exists (fun run -> run.Status = RunStatus.Running))
-
-    node["place"] <-
+    let place =
         match state |> Option.map _.Status with
-        | Some(RunStatus.Failed(_, place)) when List.forall System.Double.IsFinite place ->
-            JournalFiles.list [ for coordinate in place -> JsonValue.Create coordinate ]
-        | _ -> JsonArray()
+        | Some(RunStatus.Failed(_, place)) when List.forall System.Double.IsFinite place -> Array.ofList place
+        | _ -> [||]
 
-    Encoding.UTF8.GetString(SafeFile.Json node).Replace("<", "\\u003c")
+    let json =
+        Json.text
+            (Json.members<objnull>
+                [ "animation", animation.ToJson()
+                  "array", array
+                  "timed", box (state |> Option.exists _.Simulation.End.IsSome)
+                  "running", box (state |> Option.exists (fun run -> run.Status = RunStatus.Running))
+                  "place", place ])
+
+    json.Replace("<", "\\u003c")
 
 let private page (title: string) (above: string list) (below: string list) (data: string) =
     let script = [ "animation.js"; "colours.js"; "raster.js"; "drawing.js"; "viewer.js" ] |> List.map resource

@@ -1,7 +1,11 @@
 namespace FsiDsl
 
 open System
-open System.Text.Json.Nodes
+
+/// A fact as run.json holds it. The samples are one text of numbers, which may be infinite.
+type internal StoredFact = { Name: string; Texts: string[]; Samples: string }
+
+type internal StoredFacts = { Build: string; Horizon: float; Items: StoredFact[] }
 
 /// One thing that a case states, such as a boundary or a record, in a form that can be stored and compared.
 type internal Fact =
@@ -54,38 +58,20 @@ module internal Facts =
                   | gone :: _, come :: _ -> $"{fact.Name} was {gone}, and is now {come}"
                   | _ -> $"{fact.Name} has other terms or values" ]
 
-    let toJson (facts: Facts) : JsonNode =
-        let array (items: JsonNode seq) = JsonArray(items |> Seq.cast |> Seq.toArray<JsonNode | null>)
+    let store (facts: Facts) : StoredFacts =
+        let item (fact: Fact) : StoredFact =
+            let numbers = [ for sum, size in fact.Samples -> $"{Wording.exact sum} {Wording.exact size}" ]
+            { Name = fact.Name; Texts = Array.ofList fact.Texts; Samples = String.concat " " numbers }
 
-        let item (fact: Fact) : JsonNode =
-            let node = JsonObject()
-            node["name"] <- JsonValue.Create fact.Name
-            node["texts"] <- array [ for text in fact.Texts -> nonNull (JsonValue.Create text) ]
+        { Build = facts.Build; Horizon = facts.Horizon; Items = facts.Items |> Seq.map item |> Array.ofSeq }
 
-            node["samples"] <-
-                JsonValue.Create(
-                    String.concat " " [ for sum, size in fact.Samples -> $"{Wording.exact sum} {Wording.exact size}" ]
-                )
+    let restore (stored: StoredFacts) : Facts =
+        { Build = stored.Build
+          Horizon = stored.Horizon
+          Items =
+            [ for item in stored.Items do
+                  let numbers = item.Samples.Split(' ', StringSplitOptions.RemoveEmptyEntries) |> Array.map float
 
-            node
-
-        let node = JsonObject()
-        node["build"] <- JsonValue.Create facts.Build
-        node["horizon"] <- JsonValue.Create facts.Horizon
-        node["items"] <- array (List.map item facts.Items)
-        node
-
-    let ofJson (node: JsonNode) : Facts =
-        let text (node: JsonNode | null) = (nonNull node).GetValue<string>()
-
-        let item (node: JsonNode) =
-            let numbers =
-                (text node["samples"]).Split(' ', StringSplitOptions.RemoveEmptyEntries) |> Array.map float
-
-            { Name = text node["name"]
-              Texts = [ for entry in (nonNull node["texts"]).AsArray() -> text entry ]
-              Samples = [ for pair in Array.chunkBySize 2 numbers -> pair[0], pair[1] ] }
-
-        { Build = text node["build"]
-          Horizon = (nonNull node["horizon"]).GetValue<float>()
-          Items = [ for entry in (nonNull node["items"]).AsArray() -> item (nonNull entry) ] }
+                  { Name = item.Name
+                    Texts = List.ofArray item.Texts
+                    Samples = [ for pair in Array.chunkBySize 2 numbers -> pair[0], pair[1] ] } ] }

@@ -1,8 +1,7 @@
 namespace FsiDsl
 
-open System
 open System.IO
-open System.Text.Json.Nodes
+open System.Text
 open FsiDsl.Kernels
 
 /// What one step gave and what it cost.
@@ -34,24 +33,14 @@ type internal StoredRun =
 
 /// A journal as attachments of a checkpoint.
 module internal JournalFiles =
-    let table (pairs: (string * string) list) : JsonObject =
-        let result = JsonObject()
-
-        for name, text in pairs do
-            result[name] <- JsonValue.Create text
-
-        result
-
-    let list (items: JsonNode seq) : JsonArray =
-        let result = JsonArray()
-
-        for item in items do
-            result.Add item
-
-        result
-
-    let texts (items: string seq) : JsonArray =
-        items |> Seq.map (fun text -> nonNull (JsonValue.Create text) :> JsonNode) |> list
+    /// The shape of run.json. An identity and a setting are a name and a text each.
+    type private RunFile =
+        { Identity: string[][]
+          Settings: string[][]
+          Regions: string[]
+          Events: string[]
+          Frames: FrameEntry[]
+          Facts: StoredFacts option }
 
     /// What a resumed run must share with the one that it continues.
     let identity (simulation: IRunnable) : (string * string) list =
@@ -90,47 +79,33 @@ module internal JournalFiles =
 
     /// All but the steps, as JSON.
     let describe (simulation: IRunnable) (journal: Journal) : byte[] =
-        let frame (entry: FrameEntry) : JsonNode =
-            let node = JsonObject()
-            node["step"] <- JsonValue.Create entry.Step
-            node["time"] <- JsonValue.Create entry.Time
-            node["file"] <- JsonValue.Create entry.File
-            node
+        let pairs (items: (string * string) list) = [| for name, text in items -> [| name; text |] |]
 
-        let pairs (items: (string * string) list) = list [ for name, text in items -> texts [ name; text ] ]
-
-        let run = JsonObject()
-        run["identity"] <- pairs (identity simulation)
-        run["settings"] <- pairs simulation.Settings
-        run["regions"] <- texts journal.RegionNames
-        run["events"] <- texts journal.Events
-        run["frames"] <- list (Seq.map frame journal.Frames)
-        journal.Facts |> Option.iter (fun facts -> run["facts"] <- Facts.toJson facts)
-        SafeFile.Json run
+        Json.bytes<RunFile>
+            { Identity = pairs (identity simulation)
+              Settings = pairs simulation.Settings
+              Regions = journal.RegionNames
+              Events = journal.Events.ToArray()
+              Frames = journal.Frames.ToArray()
+              Facts = Option.map Facts.store journal.Facts }
 
     let pack (simulation: IRunnable) (journal: Journal) : (string * byte[]) list =
         [ "run.json", describe simulation journal; "steps.bin", packSteps journal ]
 
-    /// Reads what `describe` wrote.
-    let parse (description: byte[]) : StoredRun =
-        let run = nonNull (JsonNode.Parse(ReadOnlySpan description))
-        let items (name: string) = (nonNull run[name]).AsArray() |> Seq.map nonNull
-        let text (node: JsonNode | null) = (nonNull node).GetValue<string>()
-        let pairs name = [ for pair in items name -> text pair[0], text pair[1] ]
-        let journal = Journal()
-        journal.Facts <- Option.ofObj run["facts"] |> Option.map Facts.ofJson
-        journal.RegionNames <- items "regions" |> Seq.map text |> Seq.toArray
-        journal.Events.AddRange(items "events" |> Seq.map text)
+    /// Reads what `describe` wrote. None if it is damaged.
+    let parse (description: string) : StoredRun option =
+        Json.tryParse<RunFile> description
+        |> Option.map (fun run ->
+            let pairs (items: string[][]) = [ for pair in items -> pair[0], pair[1] ]
+            let journal = Journal(Facts = Option.map Facts.restore run.Facts, RegionNames = run.Regions)
+            journal.Events.AddRange run.Events
+            journal.Frames.AddRange run.Frames
 
-        for frame in items "frames" do
-            journal.Frames.Add
-                { Step = (nonNull frame["step"]).GetValue<int>()
-                  Time = (nonNull frame["time"]).GetValue<float>()
-                  File = text frame["file"] }
-
-        { Journal = journal; Identity = pairs "identity"; Settings = pairs "settings" }
+            { Journal = journal; Identity = pairs run.Identity; Settings = pairs run.Settings })
 
     let unpack (checkpoint: Checkpoint) : StoredRun =
-        let stored = parse (checkpoint.Attachment "run.json")
-        stored.Journal.Steps.AddRange(unpackSteps (checkpoint.Attachment "steps.bin"))
-        stored
+        match parse (Encoding.UTF8.GetString(checkpoint.Attachment "run.json")) with
+        | Some stored ->
+            stored.Journal.Steps.AddRange(unpackSteps (checkpoint.Attachment "steps.bin"))
+            stored
+        | None -> refuse "The checkpoint's run.json cannot be read. Start a new run from it with --from."

@@ -49,13 +49,10 @@ module internal Statistics =
               $"  {source}" :: List.map (published values) names ]
 
     let text (comparisons: Comparison list) (columns: ColumnSeries list) : string =
-        let table = header :: List.collect (rows comparisons) columns |> List.map (List.map SafeFile.Printable)
-        let widths = List.transpose table |> List.map (List.map String.length >> List.max)
-
-        let line cells =
-            (List.map2 (fun (cell: string) width -> cell.PadRight width) cells widths |> String.concat "   ").TrimEnd()
-
-        table |> List.map line |> String.concat Environment.NewLine
+        header :: List.collect (rows comparisons) columns
+        |> List.map (List.map SafeFile.Printable)
+        |> Wording.table
+        |> String.concat Environment.NewLine
 
 /// What a run recorded, one value a step, and where it wrote its files.
 [<Sealed; StructuredFormatDisplay("{Text}")>]

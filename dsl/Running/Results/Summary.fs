@@ -1,8 +1,6 @@
 namespace FsiDsl
 
-open System
 open System.Reflection
-open System.Text.Json.Nodes
 
 [<RequireQualifiedAccess>]
 type internal RunStatus =
@@ -54,70 +52,49 @@ module internal Summary =
                 Max = Array.max counts
                 Solves = counts.Length } ]
 
-    /// JSON has no NaN and no infinity.
-    let private number (value: float) : JsonNode | null = if Double.IsFinite value then JsonValue.Create value else null
+    let private optional (value: float option) = Json.number (defaultArg value nan)
 
-    let private optional (value: float option) = number (defaultArg value nan)
-
-    let private whole (value: int64) : JsonNode | null = JsonValue.Create value
-
-    let private text (value: string) : JsonNode | null = JsonValue.Create value
-
-    let private members (pairs: (string * (JsonNode | null)) list) : JsonNode | null =
-        let result = JsonObject()
-
-        for name, value in pairs do
-            result[name] <- value
-
-        result
-
-    let private ending (status: RunStatus) =
+    let private ending (status: RunStatus) : (string * objnull) list =
         match status with
         | RunStatus.Running
         | RunStatus.Finished -> []
         | RunStatus.Stopped cause
-        | RunStatus.Failed(cause, []) -> [ "cause", text cause ]
-        | RunStatus.Failed(cause, place) ->
-            [ "cause", text cause; "place", JsonArray(place |> List.map number |> List.toArray) ]
+        | RunStatus.Failed(cause, []) -> [ "cause", cause ]
+        | RunStatus.Failed(cause, place) -> [ "cause", cause; "place", Array.map Json.number (Array.ofList place) ]
 
-    let json (state: RunState) : JsonNode =
+    let json (state: RunState) : byte[] =
         let simulation = state.Simulation
 
         let counts (item: IterationCounts) =
-            item.Label,
-            members
-                [ "first", whole item.First
-                  "mean", number item.Mean
-                  "max", whole item.Max
-                  "solves", whole item.Solves ]
+            item.Label, Json.members<objnull> [ "first", item.First; "mean", item.Mean; "max", item.Max; "solves", item.Solves ]
 
         let statistics (series: ColumnSeries) =
             series.Column.Name,
-            members
+            Json.members<objnull>
                 [ for name in Statistics.names do
                       name, optional (Statistics.value series name)
-                  "unit", text series.Column.Unit ]
+                  "unit", series.Column.Unit ]
 
-        members
-            [ "format", whole format
-              "version", text version
-              "case", text simulation.Name
-              "status", text (statusName state.Status)
+        Json.members<objnull>
+            [ "format", format
+              "version", version
+              "case", simulation.Name
+              "status", statusName state.Status
               yield! ending state.Status
-              "time", number simulation.Time
+              "time", Json.number simulation.Time
               "end", optional simulation.End
-              "unknowns", whole simulation.Unknowns
-              "steps", whole state.Steps.Length
-              "ranks", whole state.Ranks
-              "threads", whole simulation.Threads
-              "lanes", whole simulation.Lanes
-              "setupSeconds", number state.SetupSeconds
-              "steppingSeconds", number (steppingSeconds state)
-              "peakBytes", whole state.PeakBytes
-              "iterations", members (iterations state.Steps |> List.map counts)
-              "records", members (List.map statistics state.Columns)
-              "regions", JournalFiles.texts state.RegionNames
-              "settings", JournalFiles.table simulation.Settings
-              "identity", JournalFiles.table simulation.Identity
-              "events", JournalFiles.texts state.Events ]
-        |> nonNull
+              "unknowns", simulation.Unknowns
+              "steps", state.Steps.Length
+              "ranks", state.Ranks
+              "threads", simulation.Threads
+              "lanes", simulation.Lanes
+              "setupSeconds", Json.number state.SetupSeconds
+              "steppingSeconds", Json.number (steppingSeconds state)
+              "peakBytes", state.PeakBytes
+              "iterations", Json.members (iterations state.Steps |> List.map counts)
+              "records", Json.members (List.map statistics state.Columns)
+              "regions", state.RegionNames
+              "settings", Json.members simulation.Settings
+              "identity", Json.members simulation.Identity
+              "events", Array.ofList state.Events ]
+        |> Json.bytes

@@ -26,3 +26,9 @@ let duration (seconds: float) : string =
 
 /// "tip.y (m)", or the name alone where there is no unit.
 let withUnit (name: string) (unit: string) : string = if unit = "" || unit = "1" then name else $"{name} ({unit})"
+
+/// The lines of a table, with its columns aligned.
+let table (rows: string list list) : string list =
+    let widths = List.transpose rows |> List.map (List.map String.length >> List.max)
+    let padded = List.map2 (fun width (cell: string) -> cell.PadRight width) widths
+    [ for row in rows -> (String.concat "   " (padded row)).TrimEnd() ]

@@ -2,7 +2,6 @@ namespace FsiDsl
 
 open System
 open System.Collections.Generic
-open System.Globalization
 open System.IO
 open FsiDsl.Kernels
 
@@ -35,17 +34,14 @@ type internal CaseSettings(case: Case) =
         | None -> original.Recipe.Files
 
     let refinements =
-        match
-            setting "refine"
-            |> Option.map (fun text -> text, Int32.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture))
-        with
-        | Some(_, (true, count)) when count <= 15 -> count
-        | Some(text, _) -> refuse $"--set refine={text}: give a whole number from 0 to 15."
+        match setting "refine" with
+        | Some(Natural count) when count <= 15 -> count
+        | Some text -> refuse $"--set refine={text}: give a whole number from 0 to 15."
         | None -> original.Recipe.Refinements
 
     let finite (text: string) =
-        match Double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture) with
-        | true, value when Double.IsFinite value -> Some value
+        match text with
+        | Real value when Double.IsFinite value -> Some value
         | _ -> None
 
     /// The case's own settings, but those that the command line overrules.
