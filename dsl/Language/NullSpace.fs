@@ -25,13 +25,13 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
     /// Takes out of a residual what no step could change. It returns the unknown, the component and the sum wherever
     /// that was more than an error of discretisation. Collective.
     member _.Balance
-        (solver: LinearSolver, residual: AlignedArray<float>, solution: AlignedArray<float>)
+        (jacobian: Jacobian, residual: AlignedArray<float>, solution: AlignedArray<float>)
         : (int * int * float) list =
         if mayAppear || free |> Option.forall (fun known -> known.Components.Count > 0) then
             let held f c =
                 system.Target.Fixings system.Unknowns[f] |> Array.exists (fun fixing -> fixing.Component = c)
 
-            free <- Some(FreeConstants(solver.Level, solver.Scaling, held))
+            free <- Some(FreeConstants(jacobian.Level, jacobian.Scaling, held))
 
         [ for struct (f, index, sum) in free.Value.Balance(residual, solution) -> f, index, sum ]
 

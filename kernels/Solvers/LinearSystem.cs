@@ -1,5 +1,15 @@
 namespace FsiDsl.Kernels;
 
+/// <summary>A dearer and surer method, which a part of a preconditioner can change to.</summary>
+internal enum Safeguard
+{
+    /// <summary>GMRES, which bears any convection, for a smoother that is tuned for moderate convection.</summary>
+    GmresSmoother,
+
+    /// <summary>Partial pivoting, for factors in a fixed order that prove inaccurate.</summary>
+    Pivoting,
+}
+
 /// <summary>The terms of one block of a system, with ports that count within the block's rows and columns.</summary>
 internal delegate BilinearTerm[] BlockCompiler(int[] rows, int[] columns, bool coarse);
 
@@ -13,10 +23,9 @@ internal sealed record LinearSystem(MeshLevel Mesh, Unknown[] Unknowns, bool[] M
     private long? wholeCount;
 
     /// <summary>
-    /// Whether smoothers that are tuned for moderate convection give way to GMRES, which bears any, and a direct solve
-    /// may pivot.
+    /// If this is set, the parts of a preconditioner use their safeguards, and call it when one acts.
     /// </summary>
-    public bool Hardy { get; init; }
+    public Action<Safeguard>? Safeguards { get; init; }
 
     public int[] All => [.. Enumerable.Range(0, Unknowns.Length)];
 

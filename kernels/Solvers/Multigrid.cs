@@ -15,7 +15,7 @@ internal abstract record PreconditionerRecipe
 internal sealed record DirectRecipe : PreconditionerRecipe
 {
     public override IPreconditioner<T> Build<T>(LinearSystem system) =>
-        new DirectSolver<T, double>(system, system.Mesh, false) { MayPivot = system.Hardy };
+        new DirectSolver<T, double>(system, system.Mesh, false) { Safeguards = system.Safeguards };
 }
 
 /// <summary>The smoother alone, on the finest level.</summary>
@@ -31,8 +31,6 @@ internal sealed record SmoothingRecipe(SmootherRecipe Smoother) : Preconditioner
 /// </summary>
 internal sealed record MultigridRecipe(SmootherRecipe Smoother, int Cycles, bool OneSided) : PreconditionerRecipe
 {
-    private const int MostUnknownsTried = 30_000;
-
     public override IPreconditioner<T> Build<T>(LinearSystem system) => Build<T>(system, system.Mesh, false);
 
     private IPreconditioner<T> Build<T>(LinearSystem system, MeshLevel mesh, bool coarse)
@@ -68,7 +66,7 @@ internal sealed record MultigridRecipe(SmootherRecipe Smoother, int Cycles, bool
         );
         if (
             level.Layout.GlobalCount * rowLength <= budget
-            && level.Layout.GlobalCount <= MostUnknownsTried
+            && level.Layout.GlobalCount <= mesh.Machine.LargestFactored
             && new DirectSolver<T, T>(system, mesh, coarse) is var direct
             && direct.Entries <= budget
         )

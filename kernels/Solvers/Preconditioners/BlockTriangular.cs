@@ -13,7 +13,7 @@ internal sealed record SubstituteRecipe(LinearSystem Substitute, PreconditionerR
             {
                 Unknowns = system.Unknowns,
                 WholeCount = system.WholeCount,
-                Hardy = system.Hardy,
+                Safeguards = system.Safeguards,
             }
         );
 }

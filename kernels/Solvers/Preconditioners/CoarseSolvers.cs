@@ -36,8 +36,8 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
 
     public long Entries => factors.Entries;
 
-    /// <summary>Whether the factors are tried out, and replaced by ones with pivoting if they fail.</summary>
-    public bool MayPivot { get; init; }
+    /// <summary>If this is set, the factors are tried out, and replaced by ones with pivoting if they fail.</summary>
+    public Action<Safeguard>? Safeguards { get; init; }
 
     public void Renew(bool thorough)
     {
@@ -45,7 +45,12 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
         if ((thorough || cheap) && assembly.Update())
         {
             factors.Factor();
-            pivoted = MayPivot && PivotingLu.IsNeeded(assembly.Matrix, factors.Solve) ? new(assembly.Matrix) : null;
+            pivoted = null;
+            if (Safeguards is not null && PivotingLu.IsNeeded(assembly.Matrix, factors.Solve))
+            {
+                Safeguards(Safeguard.Pivoting);
+                pivoted = new(assembly.Matrix);
+            }
         }
     }
 

@@ -25,10 +25,16 @@ internal abstract record SmootherRecipe
 /// <param name="Skew">The weight of the convective row sum as a floor under the diagonal.</param>
 internal sealed record ChebyshevRecipe(int Degree, double Ratio, double Roundness, double Skew) : SmootherRecipe
 {
-    public override ISmoother<T> Build<T>(Level<T> level) =>
-        level.System.Hardy && Skew > 0
-            ? new MinimalResidualSmoother<T>(level, Degree + 2)
-            : new ChebyshevSmoother<T>(level, this);
+    public override ISmoother<T> Build<T>(Level<T> level)
+    {
+        if (level.System.Safeguards is null || Skew == 0)
+        {
+            return new ChebyshevSmoother<T>(level, this);
+        }
+
+        level.System.Safeguards(Safeguard.GmresSmoother);
+        return new MinimalResidualSmoother<T>(level, Degree + 2);
+    }
 }
 
 /// <summary>Chebyshev's iteration, preconditioned by a diagonal, for any operator that adds its result.</summary>
