@@ -13,10 +13,6 @@ let generalisedAlpha (radius: float) (model: Model) =
     let v, p, u, w = state.Velocity, state.Pressure, state.Displacement, state.MeshVelocity
     let phi, q, tau = test v, test p, state.Clock.Step
 
-    // A prescribed displacement is turned into a velocity by the clock's backward differences, which are not used here.
-    if state.Mesh.HasBoundary(state.Boundaries [ Role.MovingWall ]) then
-        refuse "This scheme cannot follow a prescribed displacement. Use GCSI."
-
     // While a step is solved, each field y holds its value at t + αf τ, which is past + lead × (rate at t + αm τ).
     let lead = alphaF * gamma / alphaM * tau
 

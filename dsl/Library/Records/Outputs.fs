@@ -1,12 +1,5 @@
 namespace FsiDsl
 
-/// A field to write beside velocity, pressure and displacement. `prepare` runs once; it returns the quantity for
-/// each material's region, if it has one there, and whatever effects that needs.
-[<Sealed>]
-type Output<[<Measure>] 'u>(unit: string, prepare: State -> (string -> Quantity option) * Effect list) =
-    member internal _.Unit: string = unit
-    member internal _.Prepare(state: State) : (string -> Quantity option) * Effect list = prepare state
-
 module internal Writing =
     let isFluid (state: State) (region: string) : bool = state.Fluids |> List.exists (fst >> (=) region)
 

@@ -9,8 +9,8 @@ type internal GcsiChoices =
         PaperTangent: bool
         ContinuousPressure: bool
         Monolithic: bool
-        /// A word for `--set stabilisation`.
-        Stabilisation: string
+        /// None leaves it to the scheme.
+        Stabilisation: Stabilisation option
         Relaxation: float<s> option
     }
 
@@ -35,11 +35,15 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
           PseudoDensity = if steady then List.tryHead state.Fluids |> Option.map (snd >> _.Density) else None }
 
     let stabilisation =
-        model.Choice(
-            "stabilisation",
-            [ "none"; "subscales"; "streamline" ] @ (if steady then [] else [ "auto" ]),
-            choices.Stabilisation
-        )
+        let kinds =
+            [ "none", Some Stabilisation.None
+              "subscales", Some Stabilisation.Subscales
+              "streamline", Some Stabilisation.Streamline
+              if not steady then
+                  "auto", None ]
+
+        let given = kinds |> List.find (snd >> (=) choices.Stabilisation) |> fst
+        (Map kinds)[model.Choice("stabilisation", List.map fst kinds, given)]
 
     let volumeRate =
         match model.Positive("relaxation", choices.Relaxation) with
@@ -68,10 +72,17 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
     let enclosures = Enclosures(model, state, volumeRate)
     let forms = GcsiForms(model, state, options, enclosures.Sources)
     let motion = MeshMotion(model, state)
-    let monolithic = GcsiSolvers.monolithic model state forms options.Monolithic
+    let monolithic = MonolithicSolver.declare model state forms options.Monolithic
 
-    let solverFor, prepare =
-        if options.Monolithic then monolithic, ignore else GcsiSolvers.block state forms
+    let solverFor =
+        if options.Monolithic then
+            monolithic
+        else
+            let block = BlockSolver(model, state, ?solidDensity = options.PseudoDensity)
+
+            fun stage kind ->
+                let wind = if stage = Corrector then Some forms.Wind else None
+                block.For(forms.Definite(stage, kind), ?wind = wind, viscosity = fun law -> forms.Viscosity(kind, law))
 
     let energy =
         List.sum [ for region, law in state.Fluids -> dx region (law.Density * dot v v) ]
@@ -115,11 +126,7 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
     let hasStabilised = clock.Variable("stabilised by choice", 0.0)
 
     let kind () =
-        match stabilisation with
-        | "subscales" -> Stabilisation.Subscales
-        | "streamline" -> Stabilisation.Streamline
-        | "auto" when hasStabilised.Value > 0.0 -> Stabilisation.Subscales
-        | _ -> Stabilisation.None
+        defaultArg stabilisation (if hasStabilised.Value > 0.0 then Stabilisation.Subscales else Stabilisation.None)
 
     let solves = Dictionary<Stage * Stabilisation, Form<W> * Problem>()
 
@@ -146,14 +153,12 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
     member _.Stabilisation: Stabilisation = kind ()
 
     /// Whether the stabilisation is left to the scheme, which has not yet switched it on.
-    member _.MayStabilise: bool =
-        stabilisation = "auto" && hasStabilised.Value = 0.0 && not state.Fluids.IsEmpty
+    member _.MayStabilise: bool = stabilisation.IsNone && hasStabilised.Value = 0.0 && not state.Fluids.IsEmpty
 
     member _.Stabilise() : unit = hasStabilised.Value <- 1.0
 
     /// Before a step's first stage.
     member _.Prepare() : unit =
-        prepare ()
         enclosures.Prepare()
 
         if not (steady || state.Solids.IsEmpty) then

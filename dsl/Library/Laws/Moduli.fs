@@ -31,8 +31,8 @@ let private agree (name: string) (given: Scalar<'u> option) (implied: Scalar<'u>
     match given |> Option.bind _.TryValue, implied.TryValue with
     | Some a, Some b when abs (a - b) > 1e-6 * (abs a + abs b) ->
         refuse (
-            $"The elastic constants contradict each other: {name} is {Require.shown a}, "
-            + $"and the others imply {Require.shown b}. Give only two."
+            $"The elastic constants contradict each other: {name} is {constant a}, "
+            + $"and the others imply {constant b}. Give only two."
         )
     | _ -> ()
 

@@ -8,7 +8,9 @@ open System.Globalization
 [<Sealed>]
 type Condition(name: string, role: Role, effects: string -> State -> Effect list) =
     member _.Role: Role = role
-    member internal _.Effects(boundary: string, state: State) : Effect list = effects boundary state
+
+    /// What the condition adds on a boundary, for a condition that builds on it.
+    member _.Effects(boundary: string, state: State) : Effect list = effects boundary state
 
     /// Whether two conditions cannot hold on one face: a given velocity leaves nothing for the other to say.
     static member internal Clash(a: Condition, b: Condition) : bool =
@@ -85,7 +87,7 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
     member internal _.ReadsTolerance: bool = asked.Contains "tolerance"
 
     /// The boundaries on which the case gives the mesh a velocity.
-    member internal _.MeshMovers: string =
+    member _.MeshMovers: string =
         anyOf
             [ for _, effect in ranked do
                   match effect.Kind with
@@ -168,6 +170,23 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
     member _.Solids: Body list =
         asked.Add "solids" |> ignore
         bound().Solids
+
+    /// Each boundary with its condition, as the case states them.
+    member _.Conditions: (string * Condition) list = description.Conditions
+
+    /// The integrand of the mesh's equation, if the case has a `meshExtension` or a `meshStiffness`.
+    member _.MeshExtension: (Vector<m / s> -> Vector<m / s> -> Scalar<s^-2>) option = description.Extension
+
+    /// Adds an action or an output of the scheme's own, such as `Effect.atStart`.
+    member _.Add(effect: Effect) : unit =
+        match effect.Kind with
+        | EffectKind.Velocity _
+        | EffectKind.MeshVelocity _
+        | EffectKind.Load _
+        | EffectKind.Linearisation _
+        | EffectKind.Stress _ ->
+            refuse "model.Add takes actions and outputs. A scheme puts its own terms and conditions into its Problem."
+        | _ -> bound().Add effect
 
     /// The conditions on the velocity, in their order of precedence.
     member _.VelocityConditions: Dirichlet list = velocities ()

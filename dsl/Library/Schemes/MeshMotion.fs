@@ -5,7 +5,7 @@ namespace FsiDsl
 [<Sealed>]
 type MeshMotion(model: Model, state: State) =
     let v, w, u = state.Velocity, state.MeshVelocity, state.Displacement
-    let own = model.Description.Extension
+    let own = model.MeshExtension
     let choice = model.Choice("motion", [ "case"; "distance" ], (if own.IsSome then "case" else "distance"))
     let driven = anyOf [ state.Boundaries [ Role.MovingWall ]; model.MeshMovers ]
     let movers = anyOf [ state.Interface; within state.Fluid driven ]
@@ -54,7 +54,7 @@ type MeshMotion(model: Model, state: State) =
             solve [ dx state.Fluid (integrand (u / 1.0<s>) (test u / 1.0<s>)) ] fitted
 
     do
-        state.Effects.Add(Effect.atStart fit)
+        model.Add(Effect.atStart fit)
 
         // A moving wall gives a solid its velocity too, which the mesh then follows.
         let others = without (state.Boundaries [ Role.MovingWall ]) model.MeshMovers

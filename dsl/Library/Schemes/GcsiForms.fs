@@ -1,12 +1,5 @@
 namespace FsiDsl
 
-/// One solve within a step of GCSI.
-type Stage =
-    /// Convection is explicit, so the system is symmetric.
-    | Predictor
-    /// The convected velocity is implicit.
-    | Corrector
-
 /// How GCSI is set up, once the case and the command line have both spoken.
 type internal GcsiOptions =
     {
@@ -117,9 +110,6 @@ type internal GcsiForms(model: Model, state: State, options: GcsiOptions, volume
     member _.Wind: Vector<m / s> = wind
 
     member _.Stabiliser: Stabiliser = stabiliser
-
-    /// The density that gives a solid its inertia.
-    member _.Density(body: Body) : Scalar<kg / m^3> = defaultArg options.PseudoDensity body.Law.Density
 
     /// The viscosity with which a fluid resists a change of its volume.
     member _.Viscosity(kind: Stabilisation, law: FluidLaw) : Scalar<Pa s> =

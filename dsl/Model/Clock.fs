@@ -40,12 +40,23 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
     /// When the present step began and ends, and the length of the one before if the formula uses it.
     let mutable span: (float<s> * float<s> * float<s>) option = None
 
+    let mutable ownWeight: (float -> float) option = None
+
     /// The formula for a step of this length. With unequal steps it is the variable-step formula.
     let weigh (length: float<s>) (before: float<s>) =
         let ratio = if before > 0.0<s> then length / before else 0.0
-        lead.Value <- length * (1.0 + ratio) / (1.0 + 2.0 * ratio)
-        pastWeight.Value <- ratio * ratio / (1.0 + 2.0 * ratio)
         trendWeight.Value <- ratio
+
+        match ownWeight with
+        | Some weight when ratio > 0.0 ->
+            pastWeight.Value <- weight ratio
+            lead.Value <- length * (1.0 - pastWeight.Value / ratio)
+
+            if not (lead.Value > 0.0<s>) then
+                refuse $"Clock.Weigh gives {pastWeight.Value} at a ratio of {ratio}. It must be below the ratio."
+        | _ ->
+            lead.Value <- length * (1.0 + ratio) / (1.0 + 2.0 * ratio)
+            pastWeight.Value <- ratio * ratio / (1.0 + 2.0 * ratio)
 
     let requireEarly (name: string) =
         if span.IsSome then
@@ -129,6 +140,11 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
             weigh (share * step.Value) before
             mesh.Time <- if share = 1.0 then until else start + share * step.Value
             renewals |> Seq.iter (fun renew -> renew ())
+
+    /// Puts another two-step formula in place of BDF2, for all histories, laws' states and outlets:
+    /// Past = Previous + a (Previous - Older), and Lead = τ (1 - a / r). `weight` gives a from the ratio r of this step
+    /// to the one before. BDF2 has a = r² / (1 + 2r), and BDF1 has zero.
+    member _.Weigh(weight: float -> float) : unit = ownWeight <- Some weight
 
     /// The length τ of the present step.
     member _.Step: Scalar<s> = step

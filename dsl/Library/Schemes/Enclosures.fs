@@ -83,8 +83,8 @@ type internal Enclosures(model: Model, state: State, rate: Scalar<s^-1>) =
 
         if abs change > 0.01 * mostSwept.Value + 1e-10 * unmoved.Value then
             refuse (
-                $"At t = {Require.shown mesh.Time} s the moving walls have changed the volume of a closed, "
-                + $"incompressible domain by {Require.shown change} m³. Open a boundary, or keep the volume."
+                $"At t = {constant mesh.Time} s the moving walls have changed the volume of a closed, "
+                + $"incompressible domain by {constant change} m³. Open a boundary, or keep the volume."
             )
 
     /// Whether a solid bounds a sealed fluid.

@@ -1,13 +1,5 @@
 namespace FsiDsl
 
-/// Numbers to record after each step: one, or a vector's components. `prepare` runs once; it returns the function
-/// that reads them, and whatever effects that needs. `labels` name several numbers in place of x, y and z.
-[<Sealed>]
-type Probe<[<Measure>] 'u>(unit: string, prepare: State -> (unit -> float<'u>[]) * Effect list, ?labels: string list) =
-    member internal _.Unit: string = unit
-    member internal _.Labels: string list option = labels
-    member internal _.Prepare(state: State) : (unit -> float<'u>[]) * Effect list = prepare state
-
 module internal Reading =
     let number (unit: string) (read: State -> unit -> float<'u>) : Probe<'u> =
         Probe<'u>(unit, (fun state -> (read state >> Array.singleton), []))

@@ -20,7 +20,7 @@ type internal Stabiliser(model: Model, state: State, wind: Vector<m / s>, viscos
 
     /// Each open boundary of the fluid, with a share that is 1 while it is an outlet and 0 while it is an inlet.
     let openings =
-        [ for boundary, condition in model.Description.Conditions do
+        [ for boundary, condition in model.Conditions do
               if condition.Role = Role.Traction && mesh.HasBoundary(within state.Fluid boundary) then
                   boundary ]
         |> List.mapFold (fun earlier boundary -> without earlier boundary, anyOf [ earlier; boundary ]) (anyOf [])

@@ -34,18 +34,6 @@ module internal Transient =
     [<Literal>]
     let private CarefulSteps = 5.0
 
-    /// Letters P and C. A closing star repeats the last stage until the velocity has settled.
-    let private parse (word: string) : Stage list * bool =
-        let letters = if word.EndsWith '*' then word[.. word.Length - 2] else word
-
-        if letters = "" || letters |> Seq.exists (fun letter -> letter <> 'P' && letter <> 'C') then
-            refuse (
-                $"The stages \"{word}\" are not `auto`, nor a word of the letters P and C, like PC. "
-                + "A closing * repeats the last."
-            )
-
-        [ for letter in letters -> if letter = 'P' then Predictor else Corrector ], letters <> word
-
     /// Whether the conditions at the start are far from the velocity at the start. It is asked after the first step.
     let private startedSuddenly (model: Model) (state: State) : bool =
         let mesh, v, time = state.Mesh, state.Velocity, state.Mesh.Time
@@ -60,10 +48,9 @@ module internal Transient =
         v.Assign reached
         isSudden
 
-    let prepare (order: int) (word: string) (settled: float) (choices: GcsiChoices) (model: Model) : Stepper =
-        let word = model.Setting("stages", word)
-        let isAutomatic = word = "auto"
-        let stages, repeats = parse (if isAutomatic then "PC" else word)
+    let prepare (order: int) (given: Stages) (settled: float) (choices: GcsiChoices) (model: Model) : Stepper =
+        let plan = Stages.Chosen(model, given)
+        let stages, isAutomatic, repeats = plan.First, plan.IsAutomatic, plan.IsRepeated
         let solver = GcsiStages(model, choices, stages, false)
         let state, supervisor = solver.State, Supervisor(solver, isAutomatic)
         let v, p, w, clock = state.Velocity, state.Pressure, state.MeshVelocity, state.Clock

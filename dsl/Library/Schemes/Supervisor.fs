@@ -36,7 +36,7 @@ type internal Supervisor(solver: GcsiStages, choosesStages: bool) =
 
     let say (what: string) (why: string) =
         if said.Add what then
-            announce mesh $"{what} from t = {Require.shown mesh.Time} s, since {why}."
+            announce mesh $"{what} from t = {constant mesh.Time} s, since {why}."
 
     let kinetic (velocity: Vector<m / s>) =
         List.sum [ for region, law in state.Fluids -> dx region (0.5 * law.Density * dot velocity velocity) ]

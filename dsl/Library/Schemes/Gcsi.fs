@@ -13,17 +13,14 @@ type Gcsi =
           PaperTangent = defaultArg paperTangent false
           ContinuousPressure = defaultArg continuousPressure false
           Monolithic = defaultArg monolithic false
-          Stabilisation = if defaultArg stabilised false then "subscales" else "none"
+          Stabilisation = Some(if defaultArg stabilised false then Stabilisation.Subscales else Stabilisation.None)
           Relaxation = relaxation }
-
-    static member private Word(stages: Stage list) : string =
-        String.concat "" [ for stage in stages -> if stage = Predictor then "P" else "C" ]
 
     /// The scheme of a case that names none. It is of second order, and starts with a predictor and a corrector. It
     /// stabilises the flow and changes its stages when the run shows the need, and says so in the log.
     static member automatic(?degree: int) : Scheme =
         let choices = Gcsi.Choices(degree, None, None, None, None, None)
-        Scheme("GCSI", Transient.prepare 2 "auto" 1e-4 { choices with Stabilisation = "auto" })
+        Scheme("GCSI", Transient.prepare 2 Stages.Automatic 1e-4 { choices with Stabilisation = None })
 
     /// Of second order in time, with these stages in each step.
     static member bdf2
@@ -40,7 +37,7 @@ type Gcsi =
             "GCSI",
             Transient.prepare
                 2
-                (Gcsi.Word stages)
+                (Stages.Fixed stages)
                 1e-4
                 (Gcsi.Choices(degree, paperTangent, continuousPressure, monolithic, stabilised, relaxation))
         )
@@ -60,7 +57,7 @@ type Gcsi =
             "GCSI",
             Transient.prepare
                 1
-                (Gcsi.Word stages)
+                (Stages.Fixed stages)
                 1e-4
                 (Gcsi.Choices(degree, paperTangent, continuousPressure, monolithic, stabilised, relaxation))
         )
@@ -80,7 +77,7 @@ type Gcsi =
             "GCSI",
             Transient.prepare
                 2
-                "C*"
+                (Stages.Repeated [ Corrector ])
                 settled
                 (Gcsi.Choices(degree, paperTangent, continuousPressure, monolithic, stabilised, relaxation))
         )

@@ -54,7 +54,7 @@ type Case internal (name: string, plan: Plan) =
               for scheme in Option.toList plan.Scheme do
                   $"scheme {scheme}"
               for step, until in Option.toList plan.Time do
-                  $"steps of {Require.shown step} s until {Require.shown until} s"
+                  $"steps of {constant step} s until {constant until} s"
               for recording in plan.Records do
                   $"record \"{recording.Name}\"" ]
 

@@ -150,7 +150,7 @@ type State
             body.CommitStates(I + Grad u, Grad meshVelocity.Current)
 
     override _.ToString() : string =
-        $"Velocity, Pressure, Displacement and MeshVelocity at t = {Require.shown mesh.Time} s, on {mesh}"
+        $"Velocity, Pressure, Displacement and MeshVelocity at t = {constant mesh.Time} s, on {mesh}"
 
     member internal _.Effects: ResizeArray<Effect> = effects
 

@@ -1,0 +1,147 @@
+namespace FsiDsl
+
+/// FGMRES with a block-triangular preconditioner, for the velocity and the pressure of fluids and solids in a step
+/// whose inertia is density / Lead. The Schur complement is that of Cahouet and Chabard, with the solids' compliance.
+/// `solidDensity` is for a scheme that gives the solids another inertia than their own.
+[<Sealed>]
+type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
+    let mesh, p, lead = state.Mesh, state.Pressure, state.Clock.Lead
+    let q, r = test p, Field.scalar<Pa>(mesh, "continuous pressure", state.Degree - 1)
+    let psi, openings = test r, state.Boundaries [ Role.Traction ]
+    let density (body: Body) = defaultArg solidDensity body.Law.Density
+    let measure (form: Form<'u>) = integrate mesh form
+
+    /// Twice the volume of a region over its surface: the width of a channel or a plate, and the radius of a pipe.
+    let thickness (region: string) : float<m> =
+        let surface = anyOf [ within region everywhere; between region (without region everywhere) ]
+
+        2.0 * measure (dx region (constant 1.0))
+        / measure (ds (without (state.Boundaries [ Role.Symmetry ]) surface) (constant 1.0))
+
+    /// The solids' stiffness over their mass, in the shape that a pressure on some faces gives them.
+    let stiffnessOverMass (faces: string) : float<s^-2> =
+        let z = Field.vector<m>(mesh, "response of the wall", state.Degree, state.Solid)
+
+        let over (integrand: Body -> Scalar<'u>) =
+            List.sum [ for body in state.Solids -> dx body.Region (integrand body) ]
+
+        let mass (other: Vector<m>) = over (fun body -> density body * dot z other)
+
+        let elastic (other: Vector<m>) =
+            over (fun body ->
+                let mu, lambda = body.Moduli
+
+                2.0 * mu * ddot (sym (grad z)) (grad other)
+                + (if body.Law.IsIncompressible then Scalar.Zero else lambda) * div z * div other)
+
+        let held =
+            [ tangential (z, within state.Solid (state.Boundaries [ Role.Symmetry ]))
+              dirichlet (z, within state.Solid (state.Boundaries [ Role.Wall; Role.MovingWall ]), Vector.Zero) ]
+
+        let form =
+            1.0 / (lead * lead) * mass (test z) + elastic (test z) - ds faces (1.0<Pa> * dot normal (test z))
+
+        Problem([ form ], held, stopping = Stopping.scaled 1e-3).Solve() |> ignore
+        let inertia = measure (mass z)
+        if inertia > 0.0<_> then measure (elastic z) / inertia else 0.0<_>
+
+    /// The share θ of inertia in the solid's resistance to a pressure on its free faces. A wall around a fluid is held
+    /// mostly by its hoop stiffness, which the pressure's Laplacian must see.
+    let theta =
+        let dry, stiffness = within state.Solid openings, variable "stiffness over mass" 0.0<s^-2>
+
+        if mesh.HasBoundary dry then
+            let once = lazy (stiffness.Value <- stiffnessOverMass dry)
+            model.Add(Effect.beforeStep once.Force)
+            1.0 / (1.0 + lead * lead * stiffness)
+        else
+            constant 0.6
+
+    let height = if state.Fluids.IsEmpty then 1.0<m> else thickness state.Fluid
+
+    // Near a steady state, the friction of a channel takes the place of inertia.
+    let rate (law: FluidLaw) =
+        1.0 / lead + 12.0 * law.Viscosity(constant 1.0<s^-1>) / (law.Density * height * height)
+
+    let mass (viscosity: FluidLaw -> Scalar<Pa s>) =
+        List.sum
+            [ for region, law in state.Fluids do
+                  dx region (p * q / (2.0 * viscosity law))
+              for body in state.Solids do
+                  if body.Law.IsIncompressible then
+                      dx body.Region (p * q / (1.6 * lead * fst body.Moduli)) ]
+
+    let laplacian =
+        let mobilities =
+            [ for region, law in state.Fluids -> region, 1.0 / (law.Density * rate law)
+              for body in state.Solids -> body.Region, theta * lead / density body ]
+
+        // The small mass keeps the Laplacian of a closed domain regular.
+        let leak = if mesh.HasBoundary openings then 0.0<m^-2> else 1e-4 / (height * height)
+
+        List.sum
+            [ for region, kappa in mobilities ->
+                  dx region (kappa * (dot (grad r) (grad psi) + leak * r * psi))
+                  + ds (within region openings) (8.0 * kappa / cellSize * r * psi) ]
+
+    let convection (viscosity: FluidLaw -> Scalar<Pa s>) (wind: Vector<m / s>) =
+        List.sum
+            [ for region, law in state.Fluids do
+                  let carried = p / (2.0 * viscosity law * rate law)
+
+                  ds (within region openings) (maxOf (dot wind normal, 0.0<m / s>) * carried * q)
+                  - dx region (dot wind (grad q) * carried) ]
+
+    /// Whether so many unknowns are few enough to factor, given the most that are in 2D.
+    let canFactor (unknowns: int64) (most: int64) = unknowns <= (if mesh.Dimension = 2 then most else most / 5L)
+
+    let canFactorSolid =
+        not state.Solids.IsEmpty
+        && canFactor (Field.size (Field.vector<m>(mesh, "solid", state.Degree, state.Solid))) 150_000L
+
+    /// Whether the solids are so long beside their thickness that a V-cycle cannot find their bending. It is for 2D.
+    let isSlender () =
+        let across = thickness state.Solid
+        measure (dx state.Solid (constant 1.0)) > 30.0 * across * across * 1.0<m>
+
+    let factorsSolid = canFactorSolid && mesh.Dimension = 2 && isSlender ()
+    let cycle smoother = Preconditioner.multigrid (smoother, oneSided = true)
+
+    /// The solver of a system that is like this form, whose velocity block must be definite. `wind` carries the
+    /// momentum if convection is implicit. `viscosity` is that with which a fluid resists a change of its volume.
+    member _.For(form: Form<W>, ?wind: Vector<m / s>, ?viscosity: FluidLaw -> Scalar<Pa s>) : Solver =
+        let viscosity = defaultArg viscosity (fun law -> law.Viscosity(grad state.VelocityHistory.Extrapolated))
+
+        let inFluid, schur =
+            match wind with
+            | None -> Smoother.chebyshev (3, 12.0), Preconditioner.schur (mass viscosity, laplacian)
+            | Some wind ->
+                Smoother.chebyshev (6, 20.0, roundness = 0.6, skew = 1.2),
+                Preconditioner.schur (mass viscosity, laplacian, convection viscosity wind)
+
+        let withSolid (inSolid: Preconditioner) =
+            let velocity = Preconditioner.inTurn [ state.Solid, inSolid; state.Fluid, cycle inFluid ]
+
+            Preconditioner.from
+                form
+                (if Field.size p = 0L then velocity else Preconditioner.blockTriangular (velocity, schur))
+
+        let cycled = withSolid (cycle (Smoother.chebyshev (10, 120.0)))
+
+        let factored =
+            withSolid (Preconditioner.afresh Preconditioner.direct)
+            |> Preconditioner.named "that factors the solid"
+
+        let blockwise =
+            if factorsSolid then
+                Solver.fgmres factored
+            elif canFactorSolid then
+                Solver.fgmres cycled |> Solver.fallingBackOn (if mesh.Dimension = 2 then 10 else 25) factored
+            else
+                Solver.fgmres cycled
+
+        if canFactor (Field.size state.Velocity + Field.size p) 200_000L then
+            blockwise
+            |> Solver.fallingBackOn 50 (Preconditioner.named "that factors the whole system" Preconditioner.direct)
+        else
+            blockwise

@@ -1,0 +1,86 @@
+namespace FsiDsl
+
+/// A solid's density and first Piola-Kirchhoff stress, under a name for logs and reports. Laws add up, and a sum is
+/// incompressible if one of its terms is.
+[<Sealed>]
+type SolidLaw(name: string, density: Scalar<kg / m^3>, incompressible: bool, piola: MaterialPoint -> Tensor<Pa>) =
+    let gradient (rows: Scalar<1> list list) =
+        let row index = vector (rows[index][0], rows[index][1], rows[index][2])
+        tensor (row 0, row 1, row 2)
+
+    /// The density before any deformation.
+    member _.Density: Scalar<kg / m^3> = density
+
+    member _.IsIncompressible: bool = incompressible
+
+    /// The first Piola-Kirchhoff stress, for a law that builds on this one.
+    member _.Piola(point: MaterialPoint) : Tensor<Pa> = piola point
+
+    /// The Cauchy stress right after a sudden deformation, without an incompressible solid's pressure.
+    member _.Stress(F: Tensor<1>, ?rate: Tensor<s^-1>) : Tensor<Pa> =
+        piola (MaterialPoint(F, defaultArg rate Tensor.Zero, None)) * F.T / det F
+
+    /// The Cauchy stress of a bar that is stretched along x, with free sides. `time` is the value of `now`.
+    member this.Tension(stretch: float, ?time: float<s>) : float<Pa> =
+        if not (stretch > 0.0) then
+            refuse "A stretch is a ratio of lengths, so it is positive."
+
+        let x, y, z, zero = variable "x" 1.0, variable "y" 1.0, variable "z" 1.0, constant 0.0
+
+        let stress (y: Scalar<1>) (z: Scalar<1>) =
+            let z = if incompressible then 1.0 / (x * y) else z
+
+            let sigma =
+                atTime
+                    (defaultArg time 0.0<s>)
+                    (this.Stress(gradient [ [ x; zero; zero ]; [ zero; y; zero ]; [ zero; zero; z ] ]))
+
+            if incompressible then sigma - sigma[2, 2] * I else sigma
+
+        let here = stress y z
+        let byY, byZ = variation (fun y -> stress y z) y (constant 1.0), variation (stress y) z (constant 1.0)
+
+        // Newton's method for the two lateral stretches, as the bar is pulled a little at a time.
+        for stage in 1..8 do
+            x.Value <- stretch ** (float stage / 8.0)
+
+            for _ in 1..8 do
+                let a, b, c = byY[1, 1].Value, byZ[1, 1].Value, byY[2, 2].Value
+                let d = if incompressible then a else byZ[2, 2].Value
+                let f, g = here[1, 1].Value, here[2, 2].Value
+                y.Value <- y.Value - (d * f - b * g) / (a * d - b * c)
+                z.Value <- z.Value - (a * g - c * f) / (a * d - b * c)
+
+        if abs here[1, 1].Value + abs here[2, 2].Value <= 1e-8 * abs byY[1, 1].Value then
+            here[0, 0].Value
+        else
+            giveUp $"This law has no state with free sides at a stretch of {constant stretch}: {name}."
+
+    /// The Cauchy shear stress when x moves by `amount` times y.
+    member this.Shear(amount: float, ?time: float<s>) : float<Pa> =
+        let along = outer (vector (1.0, 0.0)) (vector (0.0, 1.0))
+        (atTime (defaultArg time 0.0<s>) (this.Stress(I + amount * along))).[0, 1].Value
+
+    static member (+)(a: SolidLaw, b: SolidLaw) : SolidLaw =
+        SolidLaw(
+            $"{a} + {b}",
+            a.Density + b.Density,
+            a.IsIncompressible || b.IsIncompressible,
+            (fun point -> a.Piola point + b.Piola point)
+        )
+
+    override _.ToString() : string = name
+
+/// An incompressible fluid's density, and its viscosity at a shear rate, under a name for logs and reports.
+[<Sealed>]
+type FluidLaw(name: string, density: Scalar<kg / m^3>, viscosity: Scalar<s^-1> -> Scalar<Pa s>) =
+    member _.Density: Scalar<kg / m^3> = density
+
+    /// The viscosity at a shear rate.
+    member _.Viscosity(shearRate: Scalar<s^-1>) : Scalar<Pa s> = viscosity shearRate
+
+    /// The viscosity in a flow with this velocity gradient L, whose shear rate is √(2 D : D) with D = sym L.
+    member _.Viscosity(gradient: Tensor<s^-1>) : Scalar<Pa s> =
+        viscosity (sqrt (2.0 * ddot (sym gradient) (sym gradient)))
+
+    override _.ToString() : string = name

@@ -1,0 +1,20 @@
+namespace FsiDsl
+
+/// Numbers to record after each step: one, or a vector's components. `prepare` runs once; it returns the function
+/// that reads them, and whatever effects that needs. `labels` name several numbers in place of x, y and z.
+[<Sealed>]
+type Probe<[<Measure>] 'u>(unit: string, prepare: State -> (unit -> float<'u>[]) * Effect list, ?labels: string list) =
+    member _.Unit: string = unit
+    member _.Labels: string list option = labels
+
+    /// Runs `prepare`, for a probe that builds on this one.
+    member _.Prepare(state: State) : (unit -> float<'u>[]) * Effect list = prepare state
+
+/// A field to write beside velocity, pressure and displacement. `prepare` runs once; it returns the quantity for
+/// each material's region, if it has one there, and whatever effects that needs.
+[<Sealed>]
+type Output<[<Measure>] 'u>(unit: string, prepare: State -> (string -> Quantity option) * Effect list) =
+    member _.Unit: string = unit
+
+    /// Runs `prepare`, for an output that builds on this one.
+    member _.Prepare(state: State) : (string -> Quantity option) * Effect list = prepare state
