@@ -138,18 +138,14 @@ module Probes =
 
         let (x0, y0, z0), (x1, y1, z1) = first, last
 
+        let points =
+            [ for index in 0 .. count - 1 ->
+                  let share = float index / float (count - 1)
+                  x0 + share * (x1 - x0), y0 + share * (y1 - y0), z0 + share * (z1 - z0) ]
+
         let prepare (state: State) =
             let scalar = Field.on state.Mesh (value state)
-
-            let at share =
-                scalar.At(
-                    x0 + share * (x1 - x0),
-                    y0 + share * (y1 - y0),
-                    z0 + share * (z1 - z0),
-                    movedBy = state.Displacement
-                )
-
-            (fun () -> Array.init count (fun index -> at (float index / float (count - 1)))), []
+            (fun () -> scalar.AtPoints(points, movedBy = state.Displacement)), []
 
         Probe<'u>(unit, prepare, List.init count string)
 
