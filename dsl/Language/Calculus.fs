@@ -35,34 +35,34 @@ module Derivatives =
 /// Functions that take several ranks, or numbers and scalars alike.
 [<AutoOpen; AbstractClass; Sealed>]
 type Calculus =
-    static member private Slopes<'q when 'q :> Quantity>(name: string, a: Quantity, slope: int -> Slope) : 'q =
-        let along = Array.init 3 (slope >> Differentiation.spatial)
+    static member private Gradient<'q when 'q :> Quantity>(name: string, a: Quantity, derivative: int -> Derivative) : 'q =
+        let along = Array.init 3 (derivative >> Differentiation.spatial)
         Quantity.result<'q> name [ a ] (Array.init (3 * a.Parts.Length) (fun k -> along[k % 3] a.Parts[k / 3]))
 
     /// The gradient, on the moved mesh under `movedBy` and on the initial one elsewhere.
-    static member grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Slopes("grad", a, Slope.Along)
+    static member grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Gradient("grad", a, Derivative.Along)
 
     /// Component [i, j] is the derivative of component i along axis j.
-    static member grad(a: Vector<'u>) : Tensor<'u / m> = Calculus.Slopes("grad", a, Slope.Along)
+    static member grad(a: Vector<'u>) : Tensor<'u / m> = Calculus.Gradient("grad", a, Derivative.Along)
 
     /// The gradient on the initial mesh.
-    static member Grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Slopes("Grad", a, Slope.Initial)
+    static member Grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Gradient("Grad", a, Derivative.Initial)
 
     /// The gradient on the initial mesh.
-    static member Grad(a: Vector<'u>) : Tensor<'u / m> = Calculus.Slopes("Grad", a, Slope.Initial)
+    static member Grad(a: Vector<'u>) : Tensor<'u / m> = Calculus.Gradient("Grad", a, Derivative.Initial)
 
     /// The divergence.
     static member div(a: Vector<'u>) : Scalar<'u / m> =
-        Quantity.result "div" [ a ] (tr (Calculus.Slopes<Tensor<1>>("grad", a, Slope.Along))).Parts
+        Quantity.result "div" [ a ] (tr (Calculus.Gradient<Tensor<1>>("grad", a, Derivative.Along))).Parts
 
     /// The divergence of each row.
     static member div(a: Tensor<'u>) : Vector<'u / m> =
-        let along = Array.init 3 (Slope.Along >> Differentiation.spatial)
+        let along = Array.init 3 (Derivative.Along >> Differentiation.spatial)
         Quantity.result "div" [ a ] (Array.init 3 (fun i -> Expr.sumOver 3 (fun j -> along[j] a.Parts[3 * i + j])))
 
     /// The curl. In 2D it has a z component only.
     static member curl(a: Vector<'u>) : Vector<'u / m> =
-        let g = Calculus.Slopes<Tensor<1>>("grad", a, Slope.Along)
+        let g = Calculus.Gradient<Tensor<1>>("grad", a, Derivative.Along)
         Quantity.result "curl" [ a ] [| for i, j in [ 2, 1; 0, 2; 1, 0 ] -> (g[i, j] - g[j, i]).Parts[0] |]
 
     /// The derivative by `now` of an expression. A field in it counts as constant, and cannot be an unknown.

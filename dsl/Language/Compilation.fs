@@ -5,24 +5,24 @@ open FsiDsl.Kernels
 
 /// Expressions and programs as text.
 module internal Listing =
-    let private jet (name: string) (index: int) (slope: Slope) : string =
-        match slope with
-        | Slope.None -> $"{name}[{index}]"
-        | Slope.Along axis -> $"∂{name}[{index}]/∂x{axis}"
-        | Slope.Initial axis -> $"∂{name}[{index}]/∂X{axis}"
-        | Slope.Reference axis -> $"∂{name}[{index}]/∂ξ{axis}"
+    let private jet (name: string) (index: int) (derivative: Derivative) : string =
+        match derivative with
+        | Derivative.None -> $"{name}[{index}]"
+        | Derivative.Along axis -> $"∂{name}[{index}]/∂x{axis}"
+        | Derivative.Initial axis -> $"∂{name}[{index}]/∂X{axis}"
+        | Derivative.Reference axis -> $"∂{name}[{index}]/∂ξ{axis}"
 
-    let ofTest (value: Jet) : string = jet $"test({value.Field.Name})" value.Index value.Slope
-    let ofTrial (value: Jet) : string = jet value.Field.Name value.Index value.Slope
+    let ofTest (value: Jet) : string = jet $"test({value.Field.Name})" value.Index value.Derivative
+    let ofTrial (value: Jet) : string = jet value.Field.Name value.Index value.Derivative
 
     let private ofLeaf (leaf: Leaf) : string =
         match leaf with
         | Leaf.Number number -> number.Name
         | Leaf.Time -> "now"
-        | Leaf.Sample(Source.Known field, index, slope) -> jet field.Name index slope
-        | Leaf.Sample(Source.Test field, index, slope) -> jet $"test({field.Name})" index slope
-        | Leaf.Sample(Source.Position, index, slope) -> jet "x" index slope
-        | Leaf.Sample(_, index, slope) -> jet "X" index slope
+        | Leaf.Sample(Source.Known field, index, derivative) -> jet field.Name index derivative
+        | Leaf.Sample(Source.Test field, index, derivative) -> jet $"test({field.Name})" index derivative
+        | Leaf.Sample(Source.Position, index, derivative) -> jet "x" index derivative
+        | Leaf.Sample(_, index, derivative) -> jet "X" index derivative
         | other -> (string other).Replace(" ", "")
 
     /// One line for each operation, then one for each named result.
@@ -109,7 +109,7 @@ type Compilation(equation: Equation) =
                   heading group.Places
                   + Listing.ofExpressions [ for term in group.Integrands -> "integrand", term.Value ] ]
 
-    /// The derivative by the unknowns: how each value and slope of a test function is coupled to theirs.
+    /// The derivative by the unknowns: how each value and derivative of a test function is coupled to theirs.
     member _.Differentiated: string =
         String.concat
             ""

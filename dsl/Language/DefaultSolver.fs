@@ -5,14 +5,14 @@ open FsiDsl.Kernels
 
 let private scalar (e: Expr) : Scalar<1> = Quantity.create [| e |] (Notation.name "coefficient")
 
-let private jet (field: FieldSymbol) (index: int) (slope: Slope) : Jet = { Field = field; Index = index; Slope = slope }
+let private jet (field: FieldSymbol) (index: int) (derivative: Derivative) : Jet = { Field = field; Index = index; Derivative = derivative }
 
 /// A form for each part of the mesh, from the entries that the linearised form has in its cells.
 let private inCells (target: Target) (integrand: Entry list -> Expr) : Integral list =
     [ for group, sets in target.Linearisation.Entries do
           for term, (_, entries) in List.zip group.Integrands sets do
               for place in group.Places |> List.filter (_.IsFace >> not) do
-                  for own in (dx (Topology.NameOfPart place.Index) (scalar (integrand entries))).Integrals ->
+                  for own in (dxOver [ place.Index ] (scalar (integrand entries))).Integrals ->
                       { own with Motion = term.Motion } ]
 
 /// Whether the block of some fields is symmetric, and the diffusion of each has the same sign. Conjugate gradients
@@ -20,8 +20,8 @@ let private inCells (target: Target) (integrand: Entry list -> Expr) : Integral 
 let private looksDefinite (target: Target) (fields: FieldSymbol list) : bool =
     let isPositive (field: FieldSymbol) =
         let leading (entries: Entry list) =
-            [ for slope in [ Slope.Along 0; Slope.None ] ->
-                  Linearisation.Coefficient(entries, jet field 0 slope, jet field 0 slope) ]
+            [ for derivative in [ Derivative.Along 0; Derivative.None ] ->
+                  Linearisation.Coefficient(entries, jet field 0 derivative, jet field 0 derivative) ]
             |> List.tryFind (Expr.isZero >> not)
             |> Option.defaultValue Expr.zero
 
@@ -37,7 +37,7 @@ let private multigrid (target: Target) (fields: FieldSymbol list) : Precondition
     let degree = fields |> List.map _.Data.Recipe.Degree |> List.max
     let steps = max 4 (2 * degree)
 
-    if own |> List.forall (fun entry -> entry.Test.Slope = Slope.None && entry.Trial.Slope = Slope.None) then
+    if own |> List.forall (fun entry -> entry.Test.Derivative = Derivative.None && entry.Trial.Derivative = Derivative.None) then
         Preconditioner.smoothing (Smoother.chebyshev (3, 15.0))
     elif looksDefinite target fields then
         Preconditioner.multigrid (Smoother.chebyshev (max 3 (2 * degree - 1), 10.0 * float (max 2 degree)))
@@ -51,10 +51,10 @@ let private coupling (v: FieldSymbol) (p: FieldSymbol) (entries: Entry list) : S
     let axes = [ 0 .. v.Domain.Dimension - 1 ]
 
     let either (entry: Jet -> Jet -> Expr) (i: int, j: int) =
-        let direct = entry (jet p 0 Slope.None) (jet v i (Slope.Along j))
+        let direct = entry (jet p 0 Derivative.None) (jet v i (Derivative.Along j))
 
         if Expr.isZero direct then
-            -scalar(entry (jet p 0 (Slope.Along j)) (jet v i Slope.None))
+            -scalar(entry (jet p 0 (Derivative.Along j)) (jet v i Derivative.None))
         else
             scalar direct
 
@@ -97,8 +97,8 @@ let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Precondit
 
     let formsIn (part: int) (motion: Expr[] option) (entries: Entry list) =
         let entry test trial = scalar (Linearisation.Coefficient(entries, test, trial))
-        let slope i j = jet v i (Slope.Along j)
-        let value = jet p 0 Slope.None
+        let derivative i j = jet v i (Derivative.Along j)
+        let value = jet p 0 Derivative.None
         let pairs = List.allPairs axes axes
 
         let coupling = coupling v p entries
@@ -107,23 +107,22 @@ let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Precondit
             List.sum
                 [ for i, j in pairs do
                       if i <> j then
-                          entry (slope i j) (slope i j) ]
+                          entry (derivative i j) (derivative i j) ]
             / float (pairs.Length - axes.Length)
 
-        let viscosity = if Expr.isZero (entry (slope 0 1) (slope 1 0)).Parts[0] then shear else 2.0 * shear
-        let inertia = scalar (atRest (entry (jet v 0 Slope.None) (jet v 0 Slope.None)).Parts[0])
-        let along axis = entry (jet v 0 Slope.None) (slope 0 axis)
+        let viscosity = if Expr.isZero (entry (derivative 0 1) (derivative 1 0)).Parts[0] then shear else 2.0 * shear
+        let inertia = scalar (atRest (entry (jet v 0 Derivative.None) (jet v 0 Derivative.None)).Parts[0])
+        let along axis = entry (jet v 0 Derivative.None) (derivative 0 axis)
         let wind = vector (along 0, along 1, along 2)
 
         // A steady flow has the resistance of a channel as wide as the mesh in place of inertia.
         let resistance = inertia + 6.0 * viscosity / (height * height)
-        let region = Topology.NameOfPart part
+        let region = [ part ]
 
         let openings =
-            anyOf
-                [ for kind in topology.Faces(within region everywhere) do
-                      if not (Array.contains (Place(true, kind)) held) then
-                          Topology.NameOfFaces kind ]
+            topology.Faces everywhere
+            |> Array.filter (fun kind ->
+                topology.FaceKinds[kind].Part = part && not (Array.contains (Place(true, kind)) held))
 
         let moved (form: Equation) = [ for term in form.Integrals -> { term with Motion = motion } ]
         let carried = coupling * pressure / (viscosity * resistance)
@@ -132,16 +131,16 @@ let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Precondit
             None
         else
             Some(
-                moved (dx region ((coupling / viscosity - entry value value) * pressure * q)),
+                moved (dxOver region ((coupling / viscosity - entry value value) * pressure * q)),
                 moved (
-                    dx
+                    dxOver
                         region
                         (coupling / resistance * (dot (grad r) (grad psi) + 0.01<m^-2> / (height * height) * r * psi))
-                    + ds openings (8.0 * coupling / (resistance * cellSize) * r * psi)
+                    + dsOver openings (8.0 * coupling / (resistance * cellSize) * r * psi)
                 ),
                 moved (
-                    ds openings (maxOf (dot wind normal, 0.0) * carried * q)
-                    - dx region (dot wind (grad q) * carried * 1.0)
+                    dsOver openings (maxOf (dot wind normal, 0.0) * carried * q)
+                    - dxOver region (dot wind (grad q) * carried * 1.0)
                 ),
                 not (Array.forall Expr.isZero (Array.append inertia.Parts wind.Parts))
             )
@@ -181,10 +180,10 @@ let isStabilisedPair (linearisation: Linearisation) (v: FieldSymbol, p: FieldSym
 /// Without inertia or wind, the Schur complement of such a pair is the scalar's own block less a mass matrix, and
 /// multigrid inverts that. With them, multigrid on both fields together does better.
 let private stabilised (target: Target) (v: FieldSymbol, p: FieldSymbol) : Preconditioner =
-    let entries, stretch = target.Linearisation.AllEntries, jet v 0 (Slope.Along 0)
+    let entries, stretch = target.Linearisation.AllEntries, jet v 0 (Derivative.Along 0)
     let stiffness (entries: Entry list) = scalar (Linearisation.Coefficient(entries, stretch, stretch))
     let isCoupled (entries: Entry list) = not (Expr.isZero (coupling v p entries).Parts[0])
-    let sample source (jet: Jet) = Expr.sample (source p) 0 jet.Slope
+    let sample source (jet: Jet) = Expr.sample (source p) 0 jet.Derivative
 
     let isElliptic =
         [ for group, sets in target.Linearisation.Entries do
@@ -192,14 +191,14 @@ let private stabilised (target: Target) (v: FieldSymbol, p: FieldSymbol) : Preco
                   yield! List.map snd sets ]
         |> List.forall (fun own ->
             not (isCoupled own && Expr.isZero (stiffness own).Parts[0])
-            && own |> List.forall (fun entry -> entry.Test <> jet v 0 Slope.None || entry.Trial.Field <> v))
+            && own |> List.forall (fun entry -> entry.Test <> jet v 0 Derivative.None || entry.Trial.Field <> v))
 
     // The coefficients must not be differentiated again.
     let isLinear = not (List.contains p (Expr.fields ([ for entry in entries -> entry.Value ])))
 
     let complement (own: Entry list) =
         let mass = if isCoupled own then coupling v p own / stiffness own else Scalar.Zero
-        let value = jet p 0 Slope.None
+        let value = jet p 0 Derivative.None
 
         Expr.sum
             [ for entry in { Test = value; Trial = value; Value = (-mass).Parts[0] } :: own do

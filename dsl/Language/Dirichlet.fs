@@ -14,12 +14,12 @@ type Dirichlet
 
     do
         Statements.Note(selection, Seq.map snd values)
-        Statements.Note(selection, [ for index, _ in values -> Expr.sample (Source.Known field) index Slope.None ])
+        Statements.Note(selection, [ for index, _ in values -> Expr.sample (Source.Known field) index Derivative.None ])
 
     let places =
         let all =
             if onFaces then
-                Placement.faces domain selection [ field ] "`dirichletIn`"
+                Placement.faces domain (Selection.Parse selection) [ field ] "`dirichletIn`"
             else
                 domain.Topology.Parts selection
 
@@ -70,7 +70,7 @@ type Dirichlet
                            hasData other && List.contains other places && piece other = piece place)
 
                 let places = places |> List.filter (fun place -> hasData place || not (isServed place))
-                let region = anyOf [ for place in places -> Topology.NameOfPart(domain.Topology.PartOf place) ]
+                let region = Selection.Of(List.map domain.Topology.PartOf places)
                 Placement.places domain false region sources text |> ignore
                 Placement.requireNoCurvature domain places false bound text
                 let sampler = Sampling.sampler domain places None (data.Recipe.Degree, true) bound
@@ -124,7 +124,7 @@ type Dirichlet
                   | _ -> () ]
 
         values
-        |> List.collect (fun (index, e) -> sources ((=) (Leaf.Sample(Source.Known field, index, Slope.None))) e)
+        |> List.collect (fun (index, e) -> sources ((=) (Leaf.Sample(Source.Known field, index, Derivative.None))) e)
 
     /// Its boundary or region.
     member _.Selection: string = selection

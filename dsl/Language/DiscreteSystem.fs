@@ -25,7 +25,7 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         let links =
             List.map testedIn equations
             @ [ for entry in unordered.AllEntries do
-                    let isDivergence = entry.Trial.Slope <> Slope.None || entry.Test.Slope <> Slope.None
+                    let isDivergence = entry.Trial.Derivative <> Derivative.None || entry.Test.Derivative <> Derivative.None
 
                     if List.contains entry.Test.Field multipliers && isDivergence then
                         [ entry.Test.Field; entry.Trial.Field ] ]
@@ -112,8 +112,8 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
 
               let asTest leaf =
                   match leaf with
-                  | Leaf.Sample(Source.Known field, index, slope) when List.contains field unknowns ->
-                      Expr.sample (Source.Test field) index slope
+                  | Leaf.Sample(Source.Known field, index, derivative) when List.contains field unknowns ->
+                      Expr.sample (Source.Test field) index derivative
                   | _ -> Expr.zero
 
               let inner: Placed list =

@@ -116,7 +116,7 @@ module Evaluation =
 
         let compile () =
             let bound = Fields.bind domain value.Parts[0]
-            let places = Placement.places domain false region (Expr.fields [ bound ]) $"the extreme of {value}"
+            let places = Placement.places domain false (Selection.Parse region) (Expr.fields [ bound ]) $"the extreme of {value}"
             let degree = max 2 (Sampling.highestDegree [ bound ])
             Sampling.sampler domain places None (degree, true) [| bound |], Sampling.refresher domain [ bound ]
 
@@ -137,19 +137,13 @@ module Evaluation =
 
         let compile () =
             Fields.requireFits symbol value
-            let topology, tests = symbol.Domain.Topology, (test field).Parts
-
-            let region =
-                anyOf
-                    [ for part in 0 .. topology.PartCount - 1 do
-                          if symbol.Data.Recipe.Covers part then
-                              Topology.NameOfPart part ]
+            let tests, region = (test field).Parts, symbol.Parts
 
             let misfit =
                 Expr.sumOver tests.Length (fun i ->
                     Expr.multiply (Expr.subtract field.Parts[i] value.Parts[i]) tests[i])
 
-            let form = dx region (Quantity.create<Scalar<1>> [| misfit |] (Notation.name $"projection of {value}"))
+            let form = dxOver region (Quantity.create<Scalar<1>> [| misfit |] (Notation.name $"projection of {value}"))
             Problem([ withQuadrature (symbol.Data.Recipe.Degree + 2) form ], [])
 
         symbol.Domain.Compiled(("projection", symbol, value.Parts), compile).Solve() |> ignore
@@ -185,7 +179,7 @@ module Evaluation =
                                Place(true, kind) |]
 
             let own, all =
-                count (List.ofArray (Placement.faces domain boundary [] "`integrate`")),
+                count (List.ofArray (Placement.faces domain (Selection.Parse boundary) [] "`integrate`")),
                 count (List.ofArray (topology.Faces(anyOf [ supports; boundary ])))
 
             let touches cell =

@@ -22,6 +22,9 @@ type internal FieldSymbol(name: string, domain: Domain, data: FieldData) =
     member _.Data: FieldData = data
     member _.Components: int = data.Recipe.Components
 
+    /// The parts of the mesh that it lives in.
+    member _.Parts: int list = List.filter data.Recipe.Covers [ 0 .. domain.Topology.PartCount - 1 ]
+
     /// Whether it is the factor of one that confines a quantity to the region where it lives.
     member val MarksRegion: bool = false with get, set
 
@@ -82,7 +85,7 @@ type internal Source =
     | Rate of Source
 
 [<RequireQualifiedAccess>]
-type internal Slope =
+type internal Derivative =
     | None
     /// Along an axis, on the mesh of the enclosing integral.
     | Along of int
@@ -94,10 +97,10 @@ type internal Leaf =
     | Number of NumberSymbol
     | Time
     | Placeholder of Placeholder
-    | Sample of Source * index: int * Slope
+    | Sample of Source * index: int * Derivative
     | Normal of int
     /// A derivative of the normal, which is known only on planes.
-    | NormalSlope of int * Slope
+    | NormalDerivative of int * Derivative
     | CellSize
     /// The derivative of a reference coordinate along an axis.
     | Metric of reference: int * axis: int
@@ -180,30 +183,30 @@ module internal Expr =
             | Source.InitialPosition -> 4UL
             | Source.Rate inner -> 8UL * ofSource inner + 6UL
 
-        let ofSlope slope =
-            match slope with
-            | Slope.None -> 0
-            | Slope.Along axis -> 1 + axis
-            | Slope.Initial axis -> 4 + axis
-            | Slope.Reference axis -> 7 + axis
+        let ofDerivative derivative =
+            match derivative with
+            | Derivative.None -> 0
+            | Derivative.Along axis -> 1 + axis
+            | Derivative.Initial axis -> 4 + axis
+            | Derivative.Reference axis -> 7 + axis
 
         let kind, first, second =
             match leaf with
             | Leaf.Number number -> 1UL, number.Serial, 0
             | Leaf.Time -> 2UL, 0UL, 0
             | Leaf.Placeholder symbol -> 3UL, symbol.Serial, 0
-            | Leaf.Sample(source, index, slope) -> 4UL, ofSource source, 10 * index + ofSlope slope
+            | Leaf.Sample(source, index, derivative) -> 4UL, ofSource source, 10 * index + ofDerivative derivative
             | Leaf.Normal axis -> 5UL, 0UL, axis
             | Leaf.CellSize -> 6UL, 0UL, 0
             | Leaf.Metric(reference, axis) -> 7UL, 0UL, 3 * reference + axis
             | Leaf.Weight -> 8UL, 0UL, 0
             | Leaf.ReferenceNormal axis -> 9UL, 0UL, axis
             | Leaf.Stored index -> 10UL, 0UL, index
-            | Leaf.NormalSlope(axis, slope) -> 11UL, 0UL, 10 * axis + ofSlope slope
+            | Leaf.NormalDerivative(axis, derivative) -> 11UL, 0UL, 10 * axis + ofDerivative derivative
 
         Expr(Node.Leaf leaf, hashed [| kind; first; uint64 second |], kind <= 2UL, 0, false)
 
-    let sample (source: Source) (index: int) (slope: Slope) : Expr = leaf (Leaf.Sample(source, index, slope))
+    let sample (source: Source) (index: int) (derivative: Derivative) : Expr = leaf (Leaf.Sample(source, index, derivative))
 
     let private over (operands: Expr[]) (node: Node) (key: NodeKey) (isEigenvector: bool) : Expr =
         let mutable depth, uniform, hasEigenvectors = 0, true, isEigenvector

@@ -14,7 +14,7 @@ module internal Fields =
     let expose<'q when 'q :> Quantity> (source: FieldSymbol -> Source) (text: string) (field: FieldSymbol) : 'q =
         let part index =
             if index < field.Components then
-                Expr.sample (source field) index Slope.None
+                Expr.sample (source field) index Derivative.None
             else
                 Expr.zero
 
@@ -33,12 +33,12 @@ module internal Fields =
     let private geometric (dimension: int) (leaf: Leaf) : Expr option =
         match leaf with
         | Leaf.Normal axis
-        | Leaf.NormalSlope(axis, _)
+        | Leaf.NormalDerivative(axis, _)
         | Leaf.Sample((Source.Position | Source.InitialPosition), axis, _) when axis >= dimension -> Some Expr.zero
-        | Leaf.NormalSlope(_, (Slope.Along axis | Slope.Initial axis))
-        | Leaf.Sample(_, _, (Slope.Along axis | Slope.Initial axis)) when axis >= dimension -> Some Expr.zero
-        | Leaf.Sample(Source.Position, index, Slope.Along axis)
-        | Leaf.Sample(Source.InitialPosition, index, Slope.Initial axis) ->
+        | Leaf.NormalDerivative(_, (Derivative.Along axis | Derivative.Initial axis))
+        | Leaf.Sample(_, _, (Derivative.Along axis | Derivative.Initial axis)) when axis >= dimension -> Some Expr.zero
+        | Leaf.Sample(Source.Position, index, Derivative.Along axis)
+        | Leaf.Sample(Source.InitialPosition, index, Derivative.Initial axis) ->
             Some(if index = axis then Expr.one else Expr.zero)
         | _ -> None
 
@@ -63,9 +63,9 @@ module internal Fields =
 
             Expr.substitute (fun leaf ->
                 match leaf with
-                | Leaf.Sample((Source.Deferred _ | Source.Rate _) as source, index, slope) ->
+                | Leaf.Sample((Source.Deferred _ | Source.Rate _) as source, index, derivative) ->
                     let value = expanded source index
-                    Some(inner.Value(if slope = Slope.None then value else Differentiation.spatial slope value))
+                    Some(inner.Value(if derivative = Derivative.None then value else Differentiation.spatial derivative value))
                 | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Domain <> domain ->
                     refuse (
                         $"The field {field.Name} lives on another mesh than the rest. "
@@ -86,8 +86,8 @@ module internal Fields =
         let found =
             [ for part, e in Array.indexed quantity.Parts do
                   match e.Node with
-                  | Node.Leaf(Leaf.Sample(Source.Known field, index, Slope.None)) -> field, (part, index)
-                  | Node.Leaf(Leaf.Sample(Source.Deferred _, _, Slope.None)) ->
+                  | Node.Leaf(Leaf.Sample(Source.Known field, index, Derivative.None)) -> field, (part, index)
+                  | Node.Leaf(Leaf.Sample(Source.Deferred _, _, Derivative.None)) ->
                       refuse $"{quantity} is deferred, and has no mesh yet. Use `Field.on mesh {quantity}` here."
                   | _ when Expr.isZero e -> ()
                   | _ -> notAField () ]
@@ -196,7 +196,7 @@ type Field =
         let symbol = DeferredSymbol(name, on >> DeferredStatements.Make)
 
         let parts =
-            Array.init (Fields.partsOf<'q>()) (fun index -> Expr.sample (Source.Deferred symbol) index Slope.None)
+            Array.init (Fields.partsOf<'q>()) (fun index -> Expr.sample (Source.Deferred symbol) index Derivative.None)
 
         Quantity.create<'q> parts (Notation.name name)
 
@@ -214,7 +214,7 @@ type Field =
             data.Write(fun values -> values.Span.Fill 1.0)
             FieldSymbol(region, domain, data, MarksRegion = true)
 
-        let one = Expr.sample (Source.Known(domain.Level.Derived(("only in", region), marker))) 0 Slope.None
+        let one = Expr.sample (Source.Known(domain.Level.Derived(("only in", region), marker))) 0 Derivative.None
         Quantity.create<'q> (Array.map (Expr.multiply one) quantity.Parts) quantity.Notation
 
     static member private Array<'q when 'q :> Quantity>(name: string, region: string option) : 'q =

@@ -5,7 +5,7 @@ open FsiDsl.Kernels
 type internal Integral =
     {
         OnFaces: bool
-        Selection: string
+        Selection: Selection
         Integrand: Expr
         /// The displacement of the mesh that it is taken on.
         Motion: Expr[] option
@@ -25,7 +25,7 @@ type Equation internal (integrals: Integral list) =
         [ for term in integrals -> term.OnFaces, term.Selection, term.Expressions, term.Quadrature ]
 
     member internal _.Stated() : Statement list =
-        [ for term in integrals -> Statement.On(term.Selection, term.Expressions) ]
+        [ for term in integrals -> Statement.On(term.Selection.Text, term.Expressions) ]
 
     override _.ToString() : string =
         if integrals.IsEmpty then
@@ -103,7 +103,7 @@ type internal TotalSymbol(form: Equation) =
 
 [<AutoOpen>]
 module Integrals =
-    let private integral (onFaces: bool) (selection: string) (integrand: Quantity) : Integral list =
+    let private integral (onFaces: bool) (selection: Selection) (integrand: Quantity) : Integral list =
         let measure = if onFaces then "ds" else "dx"
 
         [ { OnFaces = onFaces
@@ -114,11 +114,18 @@ module Integrals =
             Text = $"+ {measure} \"{selection}\" {Notation.within 4 integrand.Notation}" } ]
 
     /// The integral over a region.
-    let dx (region: string) (integrand: Scalar<'u>) : Form<'u * m^3> = Form<'u * m^3>(integral false region integrand)
+    let dx (region: string) (integrand: Scalar<'u>) : Form<'u * m^3> =
+        Form<'u * m^3>(integral false (Selection.Parse region) integrand)
 
     /// The integral over a boundary or an interface. A face between two cells counts once.
     let ds (boundary: string) (integrand: Scalar<'u>) : Form<'u * m^2> =
-        Form<'u * m^2>(integral true boundary integrand)
+        Form<'u * m^2>(integral true (Selection.Parse boundary) integrand)
+
+    let internal dxOver (parts: int seq) (integrand: Scalar<'u>) : Form<'u * m^3> =
+        Form<'u * m^3>(integral false (Selection.Of parts) integrand)
+
+    let internal dsOver (kinds: int seq) (integrand: Scalar<'u>) : Form<'u * m^2> =
+        Form<'u * m^2>(integral true (Selection.Of kinds) integrand)
 
     /// The same form on the mesh moved by a displacement: its measures, `grad`, `position` and `normal` follow.
     let movedBy (displacement: Vector<m>) (form: Form<'u>) : Form<'u> =
@@ -136,7 +143,7 @@ module Integrals =
         Form<'u>
             [ for term in form.Integrals do
                   if not term.OnFaces then
-                      { term with Selection = within region term.Selection } ]
+                      { term with Selection = Selection.Join('&', term.Selection, Selection.Parse region) } ]
 
     /// The same form with another field's test function in place of this field's, and without the terms of all
     /// other test functions.
@@ -146,8 +153,8 @@ module Integrals =
         let replace =
             Expr.substitute (fun leaf ->
                 match leaf with
-                | Leaf.Sample(Source.Test tested, index, slope) ->
-                    Some(if tested = own then Expr.sample (Source.Test replacement) index slope else Expr.zero)
+                | Leaf.Sample(Source.Test tested, index, derivative) ->
+                    Some(if tested = own then Expr.sample (Source.Test replacement) index derivative else Expr.zero)
                 | _ -> None)
 
         Form<'u * 'w / 'v> [ for term in form.Integrals -> { term with Integrand = replace term.Integrand } ]

@@ -8,27 +8,23 @@ open FsiDsl.Kernels
 /// Regions and boundaries are chosen by text: a group's name or number, or one of these.
 [<AutoOpen>]
 module Selections =
-    let private operand (selection: string) : string =
-        if [ " | "; " > "; " & "; " \\ " ] |> List.exists (fun symbol -> selection.Contains symbol) then
-            $"({selection})"
-        else
-            selection
+    let private join (symbol: char) (operands: string list) : string =
+        Selection.Join(symbol, [| for text in operands -> Selection.Parse text |]).Text
 
     /// All cells, or the whole outer boundary.
     let everywhere: string = Topology.All
 
     /// Several regions, or several boundaries.
-    let anyOf (names: string list) : string =
-        names |> List.filter ((<>) "") |> List.distinct |> List.map operand |> String.concat " | "
+    let anyOf (names: string list) : string = names |> List.filter ((<>) "") |> List.distinct |> join '|'
 
     /// The faces of one region that touch another. The normal points from the first into the second.
-    let between (region: string) (neighbour: string) : string = $"{operand region} > {operand neighbour}"
+    let between (region: string) (neighbour: string) : string = join '>' [ region; neighbour ]
 
     /// Those faces of a boundary that belong to the cells of a region.
-    let within (region: string) (boundary: string) : string = $"{operand boundary} & {operand region}"
+    let within (region: string) (boundary: string) : string = join '&' [ boundary; region ]
 
     /// A region or a boundary without the given part of it.
-    let without (part: string) (whole: string) : string = $"{operand whole} \\ {operand part}"
+    let without (part: string) (whole: string) : string = join '\\' [ whole; part ]
 
 /// Where a mesh comes from, and what is done to it.
 type internal MeshRecipe =

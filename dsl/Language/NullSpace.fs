@@ -19,7 +19,7 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
     let levelMatters (field: FieldSymbol) (index: int) =
         let coefficients = [ for entry in system.Target.Linearisation.AllEntries -> entry.Value ]
 
-        List.contains (Leaf.Sample(Source.Known field, index, Slope.None)) (Expr.leaves coefficients)
+        List.contains (Leaf.Sample(Source.Known field, index, Derivative.None)) (Expr.leaves coefficients)
         || (not system.IsLinear && not system.LowRank.IsEmpty)
 
     /// Takes out of a residual what no step could change. It returns the unknown, the component and the sum wherever
@@ -84,14 +84,8 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
     member _.Centre() : unit =
         for struct (f, index) in free.Value.Components do
             let field = system.Unknowns[f]
-            let part = Expr.sample (Source.Known field) index Slope.None
+            let part = Expr.sample (Source.Known field) index Derivative.None
 
-            let region =
-                anyOf
-                    [ for part in 0 .. domain.Topology.PartCount - 1 do
-                          if field.Data.Recipe.Covers part then
-                              Topology.NameOfPart part ]
-
-            let integral (value: Scalar<1>) = Sampling.functional domain (dx region value) ()
+            let integral (value: Scalar<1>) = Sampling.functional domain (dxOver field.Parts value) ()
             let mean = integral (Quantity.create [| part |] (Notation.name field.Name)) / integral (constant 1.0)
             shift field index -mean

@@ -96,7 +96,7 @@ let requireUnfolded (domain: Domain) (places: Place list) (motion: Expr[] option
 /// Values that are a combination of fields in the target's own space, with weights that do not vary in space.
 let nodalCombination (target: FieldSymbol) (values: Expr[]) : (Expr * FieldSymbol) list option =
     let sources = Expr.fields values
-    let value (field: FieldSymbol) index = Leaf.Sample(Source.Known field, index, Slope.None)
+    let value (field: FieldSymbol) index = Leaf.Sample(Source.Known field, index, Derivative.None)
 
     if sources |> List.forall (fun field -> field.Data.Space.Equals target.Data.Space) then
         let terms = [ for field in sources -> Differentiation.by (value field 0) values[0], field ]
@@ -135,12 +135,7 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
 
                 fun () -> data.Combine(List.sum (weights own), Array.ofList (weights others), sources)
             | None ->
-                let parts =
-                    [ for part in 0 .. domain.Topology.PartCount - 1 do
-                          if data.Recipe.Covers part then
-                              part ]
-
-                let region = anyOf [ for part in parts -> Topology.NameOfPart part ]
+                let region = Selection.Of target.Parts
 
                 let places =
                     Placement.places domain false region (Expr.fields expressions) $"{target.Name} = {quantity}"

@@ -18,11 +18,11 @@ module Symbols =
             refuse $"--set {name}={text}: that is not a number. Write it in SI units with a decimal point, as in 0.005."
 
     /// The position, on the moved mesh under `movedBy` and on the initial one elsewhere.
-    let position: Vector<m> = along "position" (fun i -> Leaf.Sample(Source.Position, i, Slope.None))
+    let position: Vector<m> = along "position" (fun i -> Leaf.Sample(Source.Position, i, Derivative.None))
 
     /// The position on the initial mesh.
     let initialPosition: Vector<m> =
-        along "initialPosition" (fun i -> Leaf.Sample(Source.InitialPosition, i, Slope.None))
+        along "initialPosition" (fun i -> Leaf.Sample(Source.InitialPosition, i, Derivative.None))
 
     /// The unit normal of a face, out of the cell that it belongs to.
     let normal: Vector<1> = along "normal" Leaf.Normal
@@ -72,8 +72,8 @@ module Symbols =
                 match box number with
                 | :? IIntegral as integral -> Some(integral.Map fix)
                 | _ -> number.OfTime |> Option.map (fun rule -> Expr.constant (rule (float time)))
-            | Leaf.Sample(Source.Deferred symbol, index, slope) ->
-                Some(Expr.sample (Source.Deferred(fixDeferred symbol)) index slope)
+            | Leaf.Sample(Source.Deferred symbol, index, derivative) ->
+                Some(Expr.sample (Source.Deferred(fixDeferred symbol)) index derivative)
             | _ -> None
 
         and fixDeferred (symbol: DeferredSymbol) =

@@ -52,7 +52,7 @@ type Quantity internal (parts: Expr[], notation: Notation) =
     /// For the REPL: the notation, with what is known of a field or a parameter.
     member internal this.Description: string =
         match parts[0].Node with
-        | Node.Leaf(Leaf.Sample(Source.Known field, 0, Slope.None)) when field.Name = notation.Text ->
+        | Node.Leaf(Leaf.Sample(Source.Known field, 0, Derivative.None)) when field.Name = notation.Text ->
             $"{field.Name}, a field of degree {field.Data.Recipe.Degree} with {field.Data.Layout.GlobalCount} values"
         | _ when Array.forall Expr.isSettled parts ->
             let numbers = this.Numbers |> Array.map shown |> String.concat ", "
@@ -114,8 +114,8 @@ module internal Componentwise =
             match leaf with
             | Leaf.Number number -> number.Value
             | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Components = 9 -> nan
-            | Leaf.Sample((Source.Position | Source.InitialPosition), _, slope) when slope <> Slope.None -> nan
-            | Leaf.Sample(Source.Known field, _, Slope.None) when field.Components = 1 -> 0.1
+            | Leaf.Sample((Source.Position | Source.InitialPosition), _, derivative) when derivative <> Derivative.None -> nan
+            | Leaf.Sample(Source.Known field, _, Derivative.None) when field.Components = 1 -> 0.1
             | Leaf.Sample(Source.Deferred _, _, _)
             | Leaf.Placeholder _ -> nan
             | _ -> noise

@@ -14,15 +14,10 @@ internal readonly record struct Place(bool IsFace, int Index);
 
 /// <summary>
 /// What a mesh's names mean, on every level and rank alike. A part is the set of cells that lie in the same regions.
-/// A name may be a group's name or number, "*" for all, "a | b" for either, "boundary &amp; region" for the faces
-/// of a region's cells, "a \ b" for a without b, and "a > b" for the faces of region a that touch region b.
 /// </summary>
 internal sealed class Topology(string name, int dimension, Group[] groups, int[][] parts, FaceKind[] faceKinds)
 {
     public const string All = "*";
-
-    private const char PartMark = '\u0001';
-    private const char FaceMark = '\u0002';
 
     public string Name { get; } = name;
 
@@ -36,12 +31,6 @@ internal sealed class Topology(string name, int dimension, Group[] groups, int[]
 
     public string[] BoundaryNames => Labels(Dimension - 1);
 
-    /// <summary>A selection of exactly one part, which no group's name can clash with.</summary>
-    public static string NameOfPart(int part) => $"{PartMark}{part}";
-
-    /// <summary>The same for one kind of face.</summary>
-    public static string NameOfFaces(int kind) => $"{FaceMark}{kind}";
-
     public int PartOf(Place place) => place.IsFace ? faceKinds[place.Index].Part : place.Index;
 
     public string Describe(Place place)
@@ -52,95 +41,69 @@ internal sealed class Topology(string name, int dimension, Group[] groups, int[]
             : $"(faces of {Describe(new Place(false, PartOf(place)))} in no group)";
     }
 
-    public int[] Parts(string selection)
+    public int[] Parts(string selection) => PartsIn(Selection.Parse(selection));
+
+    public int[] Faces(string selection) => FacesIn(Selection.Parse(selection));
+
+    public int[] PartsIn(Selection selection)
     {
-        if (Find(selection, Dimension) is { Length: > 0 } found)
+        if (Find(selection.Text, Dimension) is { Length: > 0 } found)
         {
             return Where(parts.Length, part => parts[part].Intersect(found).Any());
         }
 
-        return Parse(selection) switch
+        return (selection.Operator, selection.Operands) switch
         {
-            ('|', var operands) => [.. operands.SelectMany(Parts).Distinct().Order()],
-            ('&', [string first, string second]) => [.. Parts(first).Intersect(Parts(second))],
-            ('\\', [string whole, string part]) => [.. Parts(whole).Except(Parts(part))],
-            ('(', [string inner]) => Parts(inner),
-            _ when selection == All => Where(parts.Length, _ => true),
-            _ => ByIndex(selection, PartMark) ?? throw Unknown(selection, "region", RegionNames),
+            ('|', var operands) => [.. operands.SelectMany(PartsIn).Distinct().Order()],
+            ('&', [var first, var second]) => [.. PartsIn(first).Intersect(PartsIn(second))],
+            ('\\', [var whole, var part]) => [.. PartsIn(whole).Except(PartsIn(part))],
+            ('(', [var inner]) => PartsIn(inner),
+            _ when selection.Text == All => Where(parts.Length, _ => true),
+            _ when selection.Text.Length == 0 => selection.Indices,
+            _ => throw Unknown(selection.Text, "region", RegionNames),
         };
     }
 
     /// <summary>The kinds of face that a selection names. An interior facet comes with both its sides.</summary>
-    public int[] Faces(string selection)
+    public int[] FacesIn(Selection selection)
     {
         int[] Kinds(Func<FaceKind, bool> wanted) => Where(faceKinds.Length, k => k > 0 && wanted(faceKinds[k]));
         int[] Between(int[] own, int[] other) =>
             Kinds(kind => own.Contains(kind.Part) && other.Contains(kind.Beyond) && kind.Part != kind.Beyond);
         int[] Around(int[] region) =>
             Kinds(kind => kind.Beyond >= 0 && region.Contains(kind.Part) != region.Contains(kind.Beyond));
-        if (Find(selection, Dimension - 1) is { Length: > 0 } found)
+        if (Find(selection.Text, Dimension - 1) is { Length: > 0 } found)
         {
             return Kinds(kind => kind.Groups.Intersect(found).Any());
         }
 
-        return Parse(selection) switch
+        return (selection.Operator, selection.Operands) switch
         {
-            _ when Find(selection, Dimension).Length > 0 => Around(Parts(selection)),
-            ('|', var operands) => [.. operands.SelectMany(Faces).Distinct().Order()],
-            ('&', [string faces, string region]) =>
+            _ when Find(selection.Text, Dimension).Length > 0 => Around(PartsIn(selection)),
+            ('|', var operands) => [.. operands.SelectMany(FacesIn).Distinct().Order()],
+            ('&', [var faces, var region]) =>
             [
-                .. Faces(faces).Where(k => Parts(region).Contains(faceKinds[k].Part)),
+                .. FacesIn(faces).Where(k => PartsIn(region).Contains(faceKinds[k].Part)),
             ],
-            ('>', [string near, string far]) => Between(Parts(near), Parts(far)),
-            ('\\', [string whole, string part]) => [.. Faces(whole).Except(Faces(part))],
-            ('(', [string inner]) => Faces(inner),
-            _ when selection == All => Kinds(kind => kind.Beyond < 0),
-            _ => ByIndex(selection, FaceMark) ?? throw Unknown(selection, "boundary", BoundaryNames),
+            ('>', [var near, var far]) => Between(PartsIn(near), PartsIn(far)),
+            ('\\', [var whole, var part]) => [.. FacesIn(whole).Except(FacesIn(part))],
+            ('(', [var inner]) => FacesIn(inner),
+            _ when selection.Text == All => Kinds(kind => kind.Beyond < 0),
+            _ when selection.Text.Length == 0 => selection.Indices,
+            _ => throw Unknown(selection.Text, "boundary", BoundaryNames),
         };
     }
 
     /// <summary>The regions whose names a selection of faces has in a boundary's place.</summary>
-    public IEnumerable<string> RegionsAmong(string selection) =>
-        Parse(selection) switch
+    public IEnumerable<string> RegionsAmong(Selection selection) =>
+        (selection.Operator, selection.Operands) switch
         {
-            _ when Find(selection, Dimension - 1).Length > 0 => [],
-            _ when Find(selection, Dimension).Length > 0 => [selection],
+            _ when Find(selection.Text, Dimension - 1).Length > 0 => [],
+            _ when Find(selection.Text, Dimension).Length > 0 => [selection.Text],
             ('|', var operands) => operands.SelectMany(RegionsAmong),
             ('&' or '\\' or '(', var operands) => RegionsAmong(operands[0]),
             _ => [],
         };
-
-    /// <summary>
-    /// The first operator outside parentheses, with its operands; or '(' for a selection that is all in one pair.
-    /// </summary>
-    private static (char Operator, string[] Operands) Parse(string text)
-    {
-        (char symbol, int depth, int start) = (' ', 0, 0);
-        var operands = new List<string>();
-        for (int i = 0; i < text.Length; i++)
-        {
-            depth +=
-                text[i] == '(' ? 1
-                : text[i] == ')' ? -1
-                : 0;
-            if (
-                depth == 0
-                && text.AsSpan(i) is [' ', ('|' or '&' or '>' or '\\') and var next, ' ', ..]
-                && (symbol == ' ' || symbol == next)
-            )
-            {
-                operands.Add(text[start..i]);
-                (symbol, start, i) = (next, i + 3, i + 2);
-            }
-        }
-
-        return symbol == ' ' && text is ['(', .., ')'] ? ('(', [text[1..^1]]) : (symbol, [.. operands, text[start..]]);
-    }
-
-    private static int[]? ByIndex(string selection, char mark) =>
-        selection.Length == 0 ? []
-        : selection[0] == mark ? [int.Parse(selection.AsSpan(1), CultureInfo.InvariantCulture)]
-        : null;
 
     private static int[] Where(int count, Func<int, bool> wanted) => [.. Enumerable.Range(0, count).Where(wanted)];
 

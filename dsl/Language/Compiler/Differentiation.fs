@@ -168,17 +168,17 @@ let roundingBound (varies: Leaf -> bool) : Expr -> Expr =
         | _ -> Expr.one)
 
 /// The derivative in space.
-let spatial (slope: Slope) : Expr -> Expr =
+let spatial (derivative: Derivative) : Expr -> Expr =
     directional (fun leaf ->
-        match leaf, slope with
-        | Leaf.Sample((Source.Known field | Source.Test field), _, _), (Slope.Along axis | Slope.Initial axis) when
+        match leaf, derivative with
+        | Leaf.Sample((Source.Known field | Source.Test field), _, _), (Derivative.Along axis | Derivative.Initial axis) when
             axis >= field.Domain.Dimension
             ->
             Expr.zero
         | Leaf.Sample(Source.Known field, _, _), _ when field.MarksRegion -> Expr.zero
-        | Leaf.Sample(source, index, Slope.None), _ -> Expr.sample source index slope
-        | Leaf.Sample(Source.Position, _, Slope.Along _), _
-        | Leaf.Sample(Source.InitialPosition, _, Slope.Initial _), _ -> Expr.zero
+        | Leaf.Sample(source, index, Derivative.None), _ -> Expr.sample source index derivative
+        | Leaf.Sample(Source.Position, _, Derivative.Along _), _
+        | Leaf.Sample(Source.InitialPosition, _, Derivative.Initial _), _ -> Expr.zero
         | Leaf.Sample _, _ ->
             refuse (
                 "A form takes a second derivative of a field, and only first ones are available. "
@@ -186,8 +186,8 @@ let spatial (slope: Slope) : Expr -> Expr =
             )
         | Leaf.Placeholder _, _ ->
             refuse "A function that is being differentiated, such as a law, cannot take the gradient of its argument."
-        | (Leaf.Normal axis | Leaf.NormalSlope(axis, _)), (Slope.Along _ | Slope.Initial _) ->
-            Expr.leaf (Leaf.NormalSlope(axis, slope))
+        | (Leaf.Normal axis | Leaf.NormalDerivative(axis, _)), (Derivative.Along _ | Derivative.Initial _) ->
+            Expr.leaf (Leaf.NormalDerivative(axis, derivative))
         | _ -> Expr.zero)
 
 let refuseRate (name: string) : 'a =
@@ -210,8 +210,8 @@ let rec inTime (e: Expr) : Expr =
                 refuse $"{number.Name} is an F# function of time, which has no derivative. Write it with `now`."
             | _ -> Expr.zero
         | Leaf.Sample(Source.Known field, _, _) when field.MarksRegion -> Expr.zero
-        | Leaf.Sample((Source.Known _ | Source.Deferred _ | Source.Rate _) as source, index, slope) ->
-            Expr.sample (Source.Rate source) index slope
+        | Leaf.Sample((Source.Known _ | Source.Deferred _ | Source.Rate _) as source, index, derivative) ->
+            Expr.sample (Source.Rate source) index derivative
         | _ -> Expr.zero
 
     directional rate e

@@ -13,8 +13,8 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
 
     static let jetOf leaf =
         match leaf with
-        | Leaf.Sample((Source.Test field | Source.Known field), index, slope) ->
-            { Field = field; Index = index; Slope = slope }
+        | Leaf.Sample((Source.Test field | Source.Known field), index, derivative) ->
+            { Field = field; Index = index; Derivative = derivative }
         | _ -> invalidArg (nameof leaf) "Only a field has jets."
 
     let isUnknown leaf =
@@ -52,22 +52,22 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
     /// large for the diffusion that the form has. It is Brooks and Hughes's, with Pe/√(9 + Pe²) for coth Pe - 1/Pe.
     let streamlineDiffusion (entries: Entry list) : Entry list =
         [ for field in unknowns do
-              let jet index slope = { Field = field; Index = index; Slope = slope }
+              let jet index derivative = { Field = field; Index = index; Derivative = derivative }
               let axes = [ 0 .. domain.Dimension - 1 ]
               let coefficient test trial = Linearisation.Coefficient(entries, jet 0 test, jet 0 trial)
-              let wind = [| for axis in 0..2 -> coefficient Slope.None (Slope.Along axis) |]
+              let wind = [| for axis in 0..2 -> coefficient Derivative.None (Derivative.Along axis) |]
 
               if not (Array.forall Expr.isZero wind) then
                   let b = Quantity.create<Vector<1>> wind (Notation.name "wind")
-                  let k = Quantity.create<Scalar<1>> [| coefficient (Slope.Along 1) (Slope.Along 1) |] b.Notation
+                  let k = Quantity.create<Scalar<1>> [| coefficient (Derivative.Along 1) (Derivative.Along 1) |] b.Notation
                   let h = norm b / (cellsCrossed b * 2.0<m> * float field.Data.Recipe.Degree + 1e-100)
                   let size = h * h / sqrt (9.0 * k * k + dot b b * h * h + 1e-200)
                   let diffusion = (conditional (k .< 0.0, -size, size) * outer b b).Parts
 
                   for index in 0 .. field.Components - 1 do
                       for i, j in List.allPairs axes axes do
-                          { Test = jet index (Slope.Along i)
-                            Trial = jet index (Slope.Along j)
+                          { Test = jet index (Derivative.Along i)
+                            Trial = jet index (Derivative.Along j)
                             Value = diffusion[3 * i + j] } ]
 
     let blocks = Dictionary<int[] * int[] * bool, BilinearTerm[]>(HashIdentity.Structural)
@@ -117,7 +117,7 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
                   let jet = jetOf leaf
 
                   match List.tryFindIndex ((=) jet.Field) fields with
-                  | Some position -> Lowering.Output.Port(Lowering.portOf position jet.Index jet.Slope), flux
+                  | Some position -> Lowering.Output.Port(Lowering.portOf position jet.Index jet.Derivative), flux
                   | None -> () ]
 
         if outputs.IsEmpty then [] else group.Terms(Lowering.lower domain [] outputs)
@@ -161,7 +161,7 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
     /// A residual as large as the rounding errors in the true one can be, with signs that vary from point to point.
     member _.RoundingNoise: Term[] =
         let bound = Differentiation.roundingBound isUnknown
-        let x axis = Expr.sample Source.InitialPosition axis Slope.None
+        let x axis = Expr.sample Source.InitialPosition axis Derivative.None
 
         let distance =
             Expr.sumOver domain.Dimension (fun i -> Expr.scale (float (i + 2)) (Expr.multiply (x i) (x i)))
@@ -194,18 +194,18 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
             |> List.forall (fun entry ->
                 print entry.Value = print (Linearisation.Coefficient(own, entry.Trial, entry.Test))))
 
-    /// Whether a field acts as a pressure: no diffusion of its own, and another field's slopes in its equation.
+    /// Whether a field acts as a pressure: no diffusion of its own, and another field's derivatives in its equation.
     member this.IsMultiplier(field: FieldSymbol) : bool =
         let own, others =
             this.AllEntries
             |> List.filter (fun entry -> entry.Test.Field = field)
             |> List.partition (fun entry -> entry.Trial.Field = field)
 
-        let constrains = others |> List.exists (fun entry -> entry.Trial.Slope <> Slope.None)
+        let constrains = others |> List.exists (fun entry -> entry.Trial.Derivative <> Derivative.None)
 
         let acts =
             this.AllEntries |> List.exists (fun entry -> entry.Trial.Field = field && entry.Test.Field <> field)
 
         acts
         && ((own.IsEmpty && not others.IsEmpty)
-            || (constrains && own |> List.forall (fun entry -> entry.Trial.Slope = Slope.None)))
+            || (constrains && own |> List.forall (fun entry -> entry.Trial.Derivative = Derivative.None)))

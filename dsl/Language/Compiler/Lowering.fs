@@ -11,9 +11,9 @@ type Output =
     | Stored of int
     | Result of int
 
-let portOf (field: int) (index: int) (slope: Slope) : Port =
-    match slope with
-    | Slope.Reference axis -> Port(field, index, axis + 1)
+let portOf (field: int) (index: int) (derivative: Derivative) : Port =
+    match derivative with
+    | Derivative.Reference axis -> Port(field, index, axis + 1)
     | _ -> Port(field, index, 0)
 
 /// `arguments` are the fields that trial functions may stand for.
@@ -31,12 +31,12 @@ let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Exp
         coefficients.IndexOf data
 
     let ofLeaf leaf =
-        let input field index slope = Instruction(Operation.Input, Port = portOf field index slope)
+        let input field index derivative = Instruction(Operation.Input, Port = portOf field index derivative)
 
         match leaf with
-        | Leaf.Sample(Source.Known field, index, slope) -> input (coefficient field.Data) index slope
-        | Leaf.Sample(Source.InitialPosition, index, slope) -> input (coefficient domain.Level.Coordinates) index slope
-        | Leaf.Sample(Source.Trial field, index, slope) -> input (List.findIndex ((=) field) arguments) index slope
+        | Leaf.Sample(Source.Known field, index, derivative) -> input (coefficient field.Data) index derivative
+        | Leaf.Sample(Source.InitialPosition, index, derivative) -> input (coefficient domain.Level.Coordinates) index derivative
+        | Leaf.Sample(Source.Trial field, index, derivative) -> input (List.findIndex ((=) field) arguments) index derivative
         | Leaf.Sample(Source.Test field, _, _) ->
             refuse $"The test function of {field.Name} has no value. Use it only in an equation to be solved."
         | Leaf.Weight -> Instruction Operation.Weight

@@ -41,9 +41,9 @@ module internal Placement =
 
     /// The kinds of face of a boundary. A region's name stands for the faces that it shares with other regions, which
     /// is not what someone means who has mixed up regions and boundaries.
-    let faces (domain: Domain) (selection: string) (fields: FieldSymbol list) (forRegions: string) : int[] =
+    let faces (domain: Domain) (selection: Selection) (fields: FieldSymbol list) (forRegions: string) : int[] =
         let topology = domain.Topology
-        let kinds = topology.Faces selection
+        let kinds = topology.FacesIn selection
 
         for region in topology.RegionsAmong selection do
             let remedy =
@@ -64,8 +64,8 @@ module internal Placement =
 
         let isRegion (name: string) = Array.contains name topology.RegionNames
 
-        match selection.Split " > " with
-        | [| near; far |] when kinds.Length = 0 && isRegion near && isRegion far ->
+        match selection.Operator, selection.Operands with
+        | '>', [| near; far |] when kinds.Length = 0 && isRegion near.Text && isRegion far.Text ->
             domain.Announce $"Warning: there are no faces between the regions \"{near}\" and \"{far}\"."
         | _ -> ()
 
@@ -75,7 +75,7 @@ module internal Placement =
     let places
         (domain: Domain)
         (onFaces: bool)
-        (selection: string)
+        (selection: Selection)
         (fields: FieldSymbol list)
         (context: string)
         : Place list =
@@ -94,7 +94,7 @@ module internal Placement =
                       if not (opposite topology kind |> Option.exists (yields kind)) then
                           Place(true, kind) ]
             else
-                [ for part in topology.Parts selection -> Place(false, part) ]
+                [ for part in topology.PartsIn selection -> Place(false, part) ]
 
         for place in chosen do
             missing (topology.PartOf place)
@@ -119,8 +119,8 @@ module internal Placement =
     let private unmoved () =
         Expr.substitute (fun leaf ->
             match leaf with
-            | Leaf.Sample(source, index, Slope.Initial axis) when source <> Source.InitialPosition ->
-                Some(Expr.sample source index (Slope.Along axis))
+            | Leaf.Sample(source, index, Derivative.Initial axis) when source <> Source.InitialPosition ->
+                Some(Expr.sample source index (Derivative.Along axis))
             | _ -> None)
 
     /// Whether some faces are parallel, or all at right angles to the axes.
@@ -146,7 +146,7 @@ module internal Placement =
         (values: Expr seq)
         (context: string)
         : unit =
-        if Expr.leaves values |> List.exists _.IsNormalSlope then
+        if Expr.leaves values |> List.exists _.IsNormalDerivative then
             if places |> List.exists (fun place -> place.IsFace && (isMoved || not (arePlanes domain place))) then
                 refuse (
                     $"The normal has no derivative on faces that are curved or move: {context}\n"
@@ -164,10 +164,10 @@ module internal Placement =
         Expr.memoised (fun visit e ->
             match e.Node with
             | _ when isMarker e || Array.exists isMarker e.Operands -> false
-            | Node.Leaf(Leaf.Sample((Source.Known field | Source.Test field), _, Slope.None)) ->
+            | Node.Leaf(Leaf.Sample((Source.Known field | Source.Test field), _, Derivative.None)) ->
                 let recipe = field.Data.Recipe
                 recipe.Discontinuous || recipe.Pieces[kind.Part] <> recipe.Pieces[kind.Beyond]
-            | Node.Leaf(Leaf.Sample(_, _, slope)) -> slope <> Slope.None
+            | Node.Leaf(Leaf.Sample(_, _, derivative)) -> derivative <> Derivative.None
             | Node.Leaf leaf -> leaf.IsCellSize || leaf.IsMetric
             | _ -> Array.exists visit e.Operands)
 
@@ -176,7 +176,7 @@ module internal Placement =
     let private fromInside (domain: Domain) (term: Integral) : Integral list =
         let topology, fields = domain.Topology, Expr.fields term.Expressions
         let markers = fields |> List.filter _.MarksRegion
-        let kinds = if term.OnFaces && not markers.IsEmpty then topology.Faces term.Selection else [||]
+        let kinds = if term.OnFaces && not markers.IsEmpty then topology.FacesIn term.Selection else [||]
 
         let outside, inside =
             List.unzip
@@ -190,7 +190,7 @@ module internal Placement =
                           && (lacking fields kind.Beyond).IsNone
                           && not (List.exists (dependsOnSide kind) term.Expressions)
                           ->
-                          Topology.NameOfFaces index, Topology.NameOfFaces other
+                          index, other
                       | _ -> () ]
 
         let turned =
@@ -199,8 +199,8 @@ module internal Placement =
         if outside.IsEmpty then
             [ term ]
         else
-            [ { term with Selection = without (anyOf outside) term.Selection }
-              { term with Selection = anyOf inside; Integrand = turned term.Integrand } ]
+            [ { term with Selection = Selection.Join('\\', term.Selection, Selection.Of outside) }
+              { term with Selection = Selection.Of inside; Integrand = turned term.Integrand } ]
 
     let place (domain: Domain) (quadrature: int) (integrals: Integral list) : Placed list =
         let tested =

@@ -8,12 +8,12 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
     let initially =
         Expr.substitute (fun leaf ->
             match leaf with
-            | Leaf.Sample(Source.Position, index, slope) -> Some(Expr.sample Source.InitialPosition index slope)
+            | Leaf.Sample(Source.Position, index, derivative) -> Some(Expr.sample Source.InitialPosition index derivative)
             | _ -> None)
 
     let initial index =
         if index < dimension then
-            Expr.sample Source.InitialPosition index Slope.None
+            Expr.sample Source.InitialPosition index Derivative.None
         else
             Expr.zero
 
@@ -26,10 +26,10 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
     let invert (position: int -> Expr) =
         let jacobian =
             Array.init 3 (fun k ->
-                let slope = Differentiation.spatial (Slope.Reference k)
+                let derivative = Differentiation.spatial (Derivative.Reference k)
 
                 Array.init 3 (fun i ->
-                    if i < dimension && k < dimension then slope (position i)
+                    if i < dimension && k < dimension then derivative (position i)
                     elif i = k then Expr.one
                     else Expr.zero))
 
@@ -51,46 +51,46 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
 
     let area = Expr.sqrt (Expr.sumOver 3 (fun i -> Expr.multiply scaledNormal[i] scaledNormal[i]))
 
-    let metric (slope: Slope) (k: int) =
-        match slope with
-        | Slope.Along i when i < dimension -> Expr.divide (adjugate[k][i]) determinant
-        | Slope.Initial i when i < dimension -> Expr.divide (initialAdjugate[k][i]) initialDeterminant
-        | Slope.Reference i when i = k -> Expr.one
+    let metric (derivative: Derivative) (k: int) =
+        match derivative with
+        | Derivative.Along i when i < dimension -> Expr.divide (adjugate[k][i]) determinant
+        | Derivative.Initial i when i < dimension -> Expr.divide (initialAdjugate[k][i]) initialDeterminant
+        | Derivative.Reference i when i = k -> Expr.one
         | _ -> Expr.zero
 
-    let rec ofSample (source: Source) (index: int) (slope: Slope) : Expr =
+    let rec ofSample (source: Source) (index: int) (derivative: Derivative) : Expr =
         let identity axis = if axis = index && axis < dimension then Expr.one else Expr.zero
 
         let value () =
             match source with
             | Source.Position -> moved index
             | Source.InitialPosition -> initial index
-            | _ -> Expr.sample source index Slope.None
+            | _ -> Expr.sample source index Derivative.None
 
-        match source, slope with
-        | _, Slope.None -> value ()
-        | Source.Position, Slope.Along axis
-        | Source.InitialPosition, Slope.Initial axis -> identity axis
-        | Source.Position, Slope.Initial axis
-        | Source.InitialPosition, Slope.Along axis when motion.IsNone -> identity axis
+        match source, derivative with
+        | _, Derivative.None -> value ()
+        | Source.Position, Derivative.Along axis
+        | Source.InitialPosition, Derivative.Initial axis -> identity axis
+        | Source.Position, Derivative.Initial axis
+        | Source.InitialPosition, Derivative.Along axis when motion.IsNone -> identity axis
         | _ ->
             Expr.sumOver dimension (fun k ->
-                Expr.multiply (metric slope k) (Differentiation.spatial (Slope.Reference k) (value ())))
+                Expr.multiply (metric derivative k) (Differentiation.spatial (Derivative.Reference k) (value ())))
 
     let pullBack =
         Expr.substitute (fun leaf ->
             match leaf with
             | Leaf.Sample(Source.Known field, _, _) when field.MarksRegion -> Some Expr.one
-            | Leaf.Sample(source, index, slope) -> Some(ofSample source index slope)
+            | Leaf.Sample(source, index, derivative) -> Some(ofSample source index derivative)
             | Leaf.Normal axis when onFace -> Some(Expr.divide scaledNormal[axis] area)
             // Placement has made sure that the faces are plane.
-            | Leaf.NormalSlope _ when onFace -> Some Expr.zero
-            | Leaf.NormalSlope _
+            | Leaf.NormalDerivative _ when onFace -> Some Expr.zero
+            | Leaf.NormalDerivative _
             | Leaf.Normal _ -> refuse "The normal exists on faces only. Use it under ds, or in boundary data."
             | Leaf.CellSize when onFace -> Some(Expr.divide (Expr.abs determinant) area)
             | Leaf.CellSize ->
                 Some(Expr.apply Operation.Power [| Expr.abs determinant; Expr.constant (1.0 / float dimension) |])
-            | Leaf.Metric(k, axis) -> Some(if k < dimension then metric (Slope.Along axis) k else Expr.zero)
+            | Leaf.Metric(k, axis) -> Some(if k < dimension then metric (Derivative.Along axis) k else Expr.zero)
             | _ -> None)
 
     member _.Dimension: int = dimension
@@ -98,8 +98,8 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
     /// The expression in terms of values and reference derivatives alone.
     member _.PullBack(e: Expr) : Expr = pullBack e
 
-    /// The weight of reference derivative k in a slope.
-    member _.Metric(slope: Slope, k: int) : Expr = metric slope k
+    /// The weight of reference derivative k in a derivative.
+    member _.Metric(derivative: Derivative, k: int) : Expr = metric derivative k
 
     /// A quadrature point's share of the volume or the area. A coarse level of a sound mesh may be inverted.
     member _.Measure: Expr =

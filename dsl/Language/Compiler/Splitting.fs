@@ -3,8 +3,8 @@ namespace FsiDsl
 open System.Collections.Generic
 open FsiDsl.Kernels
 
-/// A value or a slope of one component of a test or trial function.
-type internal Jet = { Field: FieldSymbol; Index: int; Slope: Slope }
+/// A value or a derivative of one component of a test or trial function.
+type internal Jet = { Field: FieldSymbol; Index: int; Derivative: Derivative }
 
 /// One entry of the matrix that couples test and trial functions at a point, without the measure.
 type internal Entry = { Test: Jet; Trial: Jet; Value: Expr }
@@ -44,14 +44,14 @@ module internal Splitting =
 
     /// A jet as a combination of jets on the reference cell.
     let private expand (mapping: Mapping) (jet: Jet) : (Jet * Expr) list =
-        if jet.Slope = Slope.None then
+        if jet.Derivative = Derivative.None then
             [ jet, Expr.one ]
         else
             [ for k in 0 .. mapping.Dimension - 1 do
-                  let weight = mapping.Metric(jet.Slope, k)
+                  let weight = mapping.Metric(jet.Derivative, k)
 
                   if not (Expr.isZero weight) then
-                      { jet with Slope = Slope.Reference k }, weight ]
+                      { jet with Derivative = Derivative.Reference k }, weight ]
 
     let private collect (terms: ('key * Expr) list) : ('key * Expr) list =
         [ for key, group in List.groupBy fst terms -> key, Expr.sum (List.map snd group) ]
@@ -75,7 +75,7 @@ module internal Splitting =
         let argument (trial: Jet) =
             Expr.sum
                 [ for jet, weight in expand mapping trial ->
-                      Expr.multiply (stored weight) (Expr.sample (Source.Trial jet.Field) jet.Index jet.Slope) ]
+                      Expr.multiply (stored weight) (Expr.sample (Source.Trial jet.Field) jet.Index jet.Derivative) ]
 
         [ for test, row in List.groupBy _.Test entries do
               let flux =
@@ -92,20 +92,20 @@ module internal Splitting =
     /// Whether an entry pairs a field's value with its own gradient, as convection does.
     let isConvective (entry: Entry) : bool =
         entry.Test.Field = entry.Trial.Field
-        && (entry.Test.Slope = Slope.None) <> (entry.Trial.Slope = Slope.None)
+        && (entry.Test.Derivative = Derivative.None) <> (entry.Trial.Derivative = Derivative.None)
 
     let private diagonal (dimension: int) (fields: FieldSymbol list) (outputs: (Jet * Expr) list) : Expr list =
         let byJet = dict outputs
-        let axes = [ for k in 0 .. dimension - 1 -> Slope.Reference k ]
+        let axes = [ for k in 0 .. dimension - 1 -> Derivative.Reference k ]
 
         [ for field in fields do
               for index in 0 .. field.Components - 1 do
                   let coefficient test trial =
-                      match byJet.TryGetValue { Field = field; Index = index; Slope = test } with
+                      match byJet.TryGetValue { Field = field; Index = index; Derivative = test } with
                       | true, output -> Differentiation.by (Leaf.Sample(Source.Trial field, index, trial)) output
                       | _ -> Expr.zero
 
-                  coefficient Slope.None Slope.None
+                  coefficient Derivative.None Derivative.None
 
                   for k, first in List.indexed axes do
                       coefficient first first
@@ -114,7 +114,7 @@ module internal Splitting =
                           Expr.add (coefficient first second) (coefficient second first)
 
                   for axis in axes do
-                      coefficient Slope.None axis ]
+                      coefficient Derivative.None axis ]
 
     /// The programs of a block. Each set of entries comes with the mapping of its integrals.
     let programs
@@ -153,7 +153,7 @@ module internal Splitting =
                 columns
                 [ for jet, e in outputs do
                       let field = List.findIndex ((=) jet.Field) rows
-                      Lowering.Output.Port(Lowering.portOf field jet.Index jet.Slope), e ]
+                      Lowering.Output.Port(Lowering.portOf field jet.Index jet.Derivative), e ]
             |> _.Code
 
         let numbered output (values: Expr list) =

@@ -49,10 +49,10 @@ type internal ExpressionSampler(mesh: Mesh, horizon: float, isInput: NumberSymbo
             madeUp (seedOf (if number :? WaveformSymbol then "waveform" else number.Name))
         | Leaf.Number number -> Array.create Trials number.Value
         | Leaf.Time -> Array.init Trials (fun trial -> horizon * random 3UL trial)
-        | Leaf.Sample((Source.Position | Source.InitialPosition), axis, Slope.None) ->
+        | Leaf.Sample((Source.Position | Source.InitialPosition), axis, Derivative.None) ->
             Array.init Trials (fun trial -> coordinate axis trial * (1.0 + 0.01 * random e.Key.First trial))
-        | Leaf.Sample(source, index, slope) ->
-            madeUp (seedOf (nameOf source) + (Expr.sample Source.Position index slope).Key.First)
+        | Leaf.Sample(source, index, derivative) ->
+            madeUp (seedOf (nameOf source) + (Expr.sample Source.Position index derivative).Key.First)
         | Leaf.Placeholder _ -> madeUp 4UL
         | _ -> madeUp e.Key.First
 

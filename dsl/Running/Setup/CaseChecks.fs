@@ -73,10 +73,10 @@ let held (model: Model) : unit =
 
     let supports =
         [ for term in model.Loads.Integrals do
-              let reads leaf = leaf = Leaf.Sample(Source.Known velocity, 0, Slope.None)
+              let reads leaf = leaf = Leaf.Sample(Source.Known velocity, 0, Derivative.None)
 
               if term.OnFaces && List.exists reads (Expr.leaves [ term.Integrand ]) then
-                  term.Selection ]
+                  term.Selection.Text ]
 
     let rec connected (parts: Set<int>) =
         let grown =
@@ -89,12 +89,14 @@ let held (model: Model) : unit =
         if grown = parts then parts else connected grown
 
     for parts in solids |> Array.map (Set.singleton >> connected) |> Array.distinct do
-        let on boundary = within (anyOf [ for part in parts -> Topology.NameOfPart part ]) boundary
+        let on (boundary: string) =
+            topology.Faces boundary |> Array.filter (fun kind -> parts.Contains topology.FaceKinds[kind].Part)
+
         let planes = on (state.Boundaries [ Role.Symmetry ])
 
         let spread i j =
             if i < mesh.Dimension && j < mesh.Dimension then
-                integrate mesh (ds planes (normal[i] * normal[j])) / 1.0<m^2>
+                integrate mesh (dsOver planes (normal[i] * normal[j])) / 1.0<m^2>
             else
                 0.0
 
@@ -106,7 +108,7 @@ let held (model: Model) : unit =
 
         if
             not (
-                mesh.HasBoundary(on (anyOf (state.Boundaries [ Role.Wall; Role.MovingWall ] :: supports)))
+                (on (anyOf (state.Boundaries [ Role.Wall; Role.MovingWall ] :: supports))).Length > 0
                 || isWedged ()
             )
         then
