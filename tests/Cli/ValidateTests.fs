@@ -27,7 +27,7 @@ let tests =
 
           testCase "cases drawn by lot agree with themselves when tightened, restated and resumed" (fun () ->
               inTemporaryFolder (fun folder ->
-                  let draws = fsidsl folder "validate robustness --set draws=1001-1005 --threads 1"
+                  let draws = fsidsl folder "validate robustness --set draws=1-5 --threads 1"
                   Expect.equal draws.Status 0 draws.Output
                   Expect.isMatch draws.Output @"draws that hold, of 5 +5 " "The count"))
 

@@ -20,11 +20,14 @@ let private StepOfBreak = 13
 type private Finding =
     /// The greatest difference from the tight run, and the run and the column that have it.
     | Differs of share: float * where: string
+    /// The runs differ, and have said that rounding sets their result.
+    | Warned of share: float * warning: string
     | Failed of message: string
 
 let private holds (finding: Finding) : bool =
     match finding with
     | Finding.Differs(share, _) -> share <= Bound
+    | Finding.Warned _
     | Finding.Failed _ -> false
 
 let private rowsUntil (last: int) (simulation: IRunnable) : (int * float[]) list =
@@ -72,7 +75,10 @@ let private compareRuns (draw: Draw) : Finding =
                   let share = abs (row[index] - reference[step][index]) / size name greatest[index]
                   (if Double.IsNaN share then infinity else share), $"{name} of the {run} run" ]
     |> List.max
-    |> Finding.Differs
+    |> fun (share, where) ->
+        match tight.Events |> List.tryFind (fun text -> text.StartsWith "Warning" && text.Contains "rounding") with
+        | Some warning when share > Bound -> Finding.Warned(share, warning)
+        | _ -> Finding.Differs(share, where)
 
 /// Runs the draw of this seed four times.
 let private examine (seed: int) : Finding =
@@ -84,6 +90,9 @@ let private examine (seed: int) : Finding =
 /// The seeds of `--set draws=FIRST-LAST`.
 let private seeds () : int list =
     let text = defaultArg (Host.Setting "draws") "1-200"
+
+    // The cases themselves would warn of a setting that they do not know.
+    Host.Options <- { Host.Options with Settings = Host.Options.Settings.Remove "draws" }
 
     match text.Split '-' |> Array.map Int32.TryParse with
     | [| true, only |] -> [ only ]
@@ -110,6 +119,7 @@ let private figures () : Figure list =
               let text =
                   match finding with
                   | Finding.Differs(share, where) -> $"{Wording.rounded 2 (100.0 * share)} %% in {where}"
+                  | Finding.Warned(share, warning) -> $"{Wording.rounded 2 (100.0 * share)} %%. {warning}"
                   | Finding.Failed message -> $"failed. {message}"
 
               Console.Out.WriteLine $"  draw {seed} ({RandomCase.draw seed}): {text}"
@@ -120,7 +130,7 @@ let private figures () : Figure list =
     let isSilent (finding: Finding) = finding.IsDiffers && not (holds finding)
 
     [ Figures.claim $"draws that hold, of {seeds.Length}" (number holds) ($"at least {least}", (<=) least)
-      Figures.claim "draws that differ without failing" (number isSilent) ("none", (=) 0.0) ]
+      Figures.claim "draws that differ without a word" (number isSilent) ("none", (=) 0.0) ]
 
 let study: Study =
     { Name = "robustness"

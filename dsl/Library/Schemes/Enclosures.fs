@@ -34,8 +34,13 @@ type internal Pocket(state: State, piece: Scalar<1>, number: int) =
 
     /// After a step.
     member _.Admit() : unit =
-        let outflow = movedBy u (ds inlets (piece * dot (state.Velocity - state.MeshVelocity) normal))
-        admitted.Current.Value <- admitted.Past.Value - clock.Lead.Value * integrate mesh outflow / unmoved
+        let over (speed: Scalar<m / s>) = integrate mesh (movedBy u (ds inlets (piece * speed)))
+        let relative = state.Velocity - state.MeshVelocity
+        let outflow = over (dot relative normal)
+
+        // A lid that slides along an oblique wall lets nothing in but rounding, which a stiff wall would feel.
+        let given = if abs outflow > 1e-13 * over (norm relative) then outflow else 0.0<_>
+        admitted.Current.Value <- admitted.Past.Value - clock.Lead.Value * given / unmoved
 
 /// The sources in the continuity equation that keep volumes. A velocity without divergence does so only to the order
 /// of the step, so an error in the volume of an incompressible solid or a sealed fluid is taken out at a given rate.
