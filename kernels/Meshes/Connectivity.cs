@@ -1,56 +1,16 @@
-using System.Runtime.InteropServices;
+using FsiDsl.Kernels.Reading;
 
 namespace FsiDsl.Kernels;
 
 /// <summary>
 /// Which cells of an unrefined mesh meet at which faces, and the parts and kinds of face that follow.
 /// </summary>
-internal sealed class Connectivity
+internal sealed class Connectivity(MeshSource source) : FaceMatcher(source.Cells, cell => Overlap(source, cell))
 {
-    /// <summary>Face tables give each cell this many entries.</summary>
-    public const int MostFaces = 6;
-
     private static readonly int[][] Corners =
     [
         .. Enum.GetValues<Shape>().Select(shape => ReferenceCell.Of(shape).VertexNodes(2)),
     ];
-
-    private readonly MeshSource source;
-    private readonly Dictionary<NodeKey, int> firstSide = [];
-
-    public Connectivity(MeshSource source)
-    {
-        this.source = source;
-        OtherSide = new int[source.Cells.Length * MostFaces];
-        Array.Fill(OtherSide, -1);
-        var faceVertices = new Dictionary<Shape, int[][]>();
-        for (int c = 0; c < source.Cells.Length; c++)
-        {
-            Element cell = source.Cells[c];
-            if (!faceVertices.TryGetValue(cell.Shape, out int[][]? faces))
-            {
-                var shape = ReferenceCell.Of(cell.Shape);
-                faces = faceVertices[cell.Shape] = [
-                    .. Enumerable.Range(0, shape.FaceCount).Select(f => shape.FaceNodes(f, 1)),
-                ];
-            }
-
-            int[] vertices = Vertices(cell);
-            for (int f = 0; f < faces.Length; f++)
-            {
-                NodeKey key = default;
-                foreach (int v in faces[f])
-                {
-                    key = key.Plus(1, NodeKey.Seeded(vertices[v]));
-                }
-
-                Join(key, (c * MostFaces) + f);
-            }
-        }
-    }
-
-    /// <summary>For each side (cell × MostFaces + face), the side across the face, or -1.</summary>
-    public int[] OtherSide { get; }
 
     public static int[] Vertices(Element element)
     {
@@ -110,47 +70,27 @@ internal sealed class Connectivity
         return (parts, kinds, new Topology(source.Name, source.Dimension, labels, regions, faceKinds));
     }
 
-    /// <summary>Every side of every cell.</summary>
-    public IEnumerable<int> Sides() =>
-        Enumerable
-            .Range(0, OtherSide.Length)
-            .Where(side => side % MostFaces < ReferenceCell.Of(source.Cells[side / MostFaces].Shape).FaceCount);
+    private static InputException Overlap(MeshSource source, Element cell) =>
+        new(
+            $"In the mesh {source.Name}, three cells share a face near "
+                + $"{Places.Text(source.Points.AsSpan(3 * cell.Nodes[0], source.Dimension))}, so some overlap. "
+                + "Remove the doubled region and mesh it again."
+        );
 
     private int[] Sides(Group group, int facet)
     {
-        int[] vertices = Vertices(source.Elements[group.Dimension][facet]);
-        if (!firstSide.TryGetValue(CellKeys.Sum(Array.ConvertAll(vertices, v => NodeKey.Seeded(v))), out int side))
+        Element element = source.Elements[group.Dimension][facet];
+        int side = SideOf(VertexSet.Of(element));
+        if (side < 0)
         {
             throw new InputException(
                 $"In the mesh {source.Name}, a facet of group \"{group.Name}\" (number {group.Number}) at "
-                    + $"{Places.Text(source.Points.AsSpan(3 * vertices[0], source.Dimension))} is not a face of any "
+                    + $"{Places.Text(source.Points.AsSpan(3 * element.Nodes[0], source.Dimension))} is not a face of any "
                     + "cell. Embed that curve or surface in the domain, or take it out of the group."
             );
         }
 
         return OtherSide[side] < 0 ? [side] : [side, OtherSide[side]];
-    }
-
-    private void Join(NodeKey key, int side)
-    {
-        ref int first = ref CollectionsMarshal.GetValueRefOrAddDefault(firstSide, key, out bool met);
-        if (!met)
-        {
-            first = side;
-        }
-        else if (OtherSide[first] < 0)
-        {
-            (OtherSide[first], OtherSide[side]) = (side, first);
-        }
-        else
-        {
-            int point = source.Cells[side / MostFaces].Nodes[0];
-            throw new InputException(
-                $"In the mesh {source.Name}, three cells share a face near "
-                    + $"{Places.Text(source.Points.AsSpan(3 * point, source.Dimension))}, so some overlap. "
-                    + "Remove the doubled region and mesh it again."
-            );
-        }
     }
 
     /// <summary>For each item, the set of groups that hold it. Set 0 is empty.</summary>

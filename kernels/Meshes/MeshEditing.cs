@@ -1,3 +1,5 @@
+using FsiDsl.Kernels.Reading;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>
@@ -23,12 +25,10 @@ internal static class MeshEditing
     {
         var connectivity = new Connectivity(source);
         List<Element> facets = [.. source.Elements[source.Dimension - 1]];
-        static NodeKey Key(Element facet) =>
-            CellKeys.Sum(Array.ConvertAll(Connectivity.Vertices(facet), v => NodeKey.Seeded(v)));
         var known = facets
             .Index()
-            .DistinctBy(entry => Key(entry.Item))
-            .ToDictionary(entry => Key(entry.Item), entry => entry.Index);
+            .DistinctBy(entry => VertexSet.Of(entry.Item))
+            .ToDictionary(entry => VertexSet.Of(entry.Item), entry => entry.Index);
         var members = new List<int>();
         foreach (int side in connectivity.Sides().Where(side => connectivity.OtherSide[side] < 0))
         {
@@ -38,12 +38,12 @@ internal static class MeshEditing
             var facet = new Element(cell.FaceShape(face), Array.ConvertAll(cell.FaceNodes(face, 1), v => vertices[v]));
             if (chosen(Centre(source, facet)))
             {
-                if (known.TryAdd(Key(facet), facets.Count))
+                if (known.TryAdd(VertexSet.Of(facet), facets.Count))
                 {
                     facets.Add(facet);
                 }
 
-                members.Add(known[Key(facet)]);
+                members.Add(known[VertexSet.Of(facet)]);
             }
         }
 

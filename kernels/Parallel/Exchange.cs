@@ -3,14 +3,16 @@ using System.Numerics;
 namespace FsiDsl.Kernels;
 
 /// <summary>
-/// Adds up the entries that ranks share. Every rank holds all the entries of its cells, and between operations all
-/// copies are equal, so one round of messages an operator is enough. The terms are added in the order of the
-/// ranks, which gives every copy the same bits.
+/// Adds up the entries that ranks share. Every rank holds all the entries of its cells, and between operations the
+/// ghosts equal their owners, so one round of messages an operator is enough. The terms are added in the order of the
+/// ranks, which gives every ghost the same bits.
 /// </summary>
+[Collective]
 internal sealed unsafe class Exchange
 {
     private readonly Communicator communicator;
     private readonly (int Rank, int[] Entries)[] neighbours;
+    private readonly int[] everywhere;
     private readonly AlignedArray<double> outgoing;
     private readonly AlignedArray<double> incoming;
     private readonly AlignedArray<double> own;
@@ -19,10 +21,10 @@ internal sealed unsafe class Exchange
 
     /// <param name="communicator">The ranks.</param>
     /// <param name="neighbours">By rising rank, the entries shared with each, in an order that both agree on.</param>
-    public Exchange(Communicator communicator, (int Rank, int[] Entries)[] neighbours)
+    /// <param name="everywhere">A few more entries that all the ranks have.</param>
+    public Exchange(Communicator communicator, (int Rank, int[] Entries)[] neighbours, int[]? everywhere = null)
     {
-        this.communicator = communicator;
-        this.neighbours = neighbours;
+        (this.communicator, this.neighbours, this.everywhere) = (communicator, neighbours, everywhere ?? []);
         Shared = [.. neighbours.SelectMany(neighbour => neighbour.Entries).Distinct().Order()];
         int total = neighbours.Sum(neighbour => neighbour.Entries.Length);
         (outgoing, incoming, own) = (new(total), new(total), new(Shared.Length));
@@ -66,11 +68,30 @@ internal sealed unsafe class Exchange
     public void Finish<T>(AlignedArray<T> values)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        if (neighbours.Length == 0)
+        if (neighbours.Length > 0)
         {
-            return;
+            AddReceived(values);
         }
 
+        if (everywhere.Length > 0 && communicator.Size > 1)
+        {
+            Span<double> sums = stackalloc double[everywhere.Length];
+            for (int i = 0; i < sums.Length; i++)
+            {
+                sums[i] = double.CreateTruncating(values[everywhere[i]]);
+            }
+
+            communicator.Sum(sums);
+            for (int i = 0; i < sums.Length; i++)
+            {
+                values[everywhere[i]] = T.CreateTruncating(sums[i]);
+            }
+        }
+    }
+
+    private void AddReceived<T>(AlignedArray<T> values)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
         T* data = values.Pointer, kept = (T*)own.Pointer, received = (T*)incoming.Pointer;
         for (int i = 0; i < Shared.Length; i++)
         {

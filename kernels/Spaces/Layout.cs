@@ -12,7 +12,7 @@ internal sealed record Space(Numbering Numbering, int Components)
 
 /// <summary>
 /// How the fields of a system follow each other in one vector. Each is padded with zeros to whole cache lines, so
-/// that vector loops have no remainder, and all copies of an entry meet the same arithmetic.
+/// that vector loops have no remainder, and an entry and its ghosts meet the same arithmetic.
 /// </summary>
 internal sealed partial class Layout
 {
@@ -37,7 +37,14 @@ internal sealed partial class Layout
             group Offsets[f] + (node * spaces[f].Components) + component by neighbour.Rank into entries
             orderby entries.Key
             select (entries.Key, entries.ToArray());
-        Exchange = new Exchange(mesh.Machine.Communicator, [.. shared]);
+        Globals =
+        [
+            .. from f in Enumerable.Range(0, spaces.Length)
+            where spaces[f].Numbering.IsGlobal
+            from component in Enumerable.Range(0, spaces[f].Components)
+            select Offsets[f] + component,
+        ];
+        Exchange = new Exchange(mesh.Machine.Communicator, [.. shared], Globals);
     }
 
     public MeshLevel Mesh { get; }
@@ -52,9 +59,12 @@ internal sealed partial class Layout
 
     public long GlobalCount => Spaces.Sum(space => space.Numbering.GlobalCount * space.Components);
 
+    /// <summary>The entries of the global unknowns, which rank 0 owns and all ranks have.</summary>
+    public int[] Globals { get; }
+
     public Exchange Exchange { get; }
 
-    public static List<Layout> All(MeshLevel mesh) => mesh.Derived("layouts", () => new List<Layout>());
+    public static List<Layout> All(MeshLevel mesh) => mesh.Derived(() => new List<Layout>());
 
     public static Layout Of(MeshLevel mesh, IEnumerable<SpaceRecipe> recipes)
     {

@@ -14,7 +14,8 @@ internal readonly record struct Cell(Shape Shape, byte Child, bool Owned, int Pa
 internal sealed class MeshLevel(
     Machine machine, Topology topology, MeshLevel? coarser, Cell[] cells, NodeKey[] vertexKeys, ushort[] faceKinds)
 {
-    private readonly Dictionary<object, object> derived = [];
+    private readonly Dictionary<Type, object> caches = [];
+    private FieldData? coordinates;
 
     public Machine Machine { get; } = machine;
 
@@ -35,7 +36,7 @@ internal sealed class MeshLevel(
     public SpaceRecipe GeometrySpace => new(2, Dimension, new int[Topology.PartCount], false);
 
     /// <summary>The nodes' initial positions.</summary>
-    public FieldData Coordinates => Derived("coordinates", () => new FieldData(this, GeometrySpace));
+    public FieldData Coordinates => coordinates ??= new FieldData(this, GeometrySpace);
 
     public ReadOnlySpan<NodeKey> VertexKeys(int cell) =>
         vertexKeys.AsSpan(cell << Dimension, ReferenceCell.Of(Cells[cell].Shape).NodeCount(1));
@@ -44,19 +45,29 @@ internal sealed class MeshLevel(
 
     /// <summary>The owned cells of a part with the face -1, or the owned cells and faces of a kind of face.</summary>
     public List<(int Cell, int Face)> Members(Place place) =>
-        Derived("members", GroupByPlace).GetValueOrDefault(place) ?? [];
+        Derived(GroupByPlace).GetValueOrDefault(place) ?? [];
 
-    /// <summary>Builds a table that follows from the mesh once, and keeps it for as long as the mesh lives.</summary>
-    public T Derived<T>(object key, Func<T> build)
-        where T : class
+    /// <summary>
+    /// Builds a table that follows from the mesh once, and keeps it for as long as the mesh lives. Each pair of types
+    /// has a cache of its own. The building must not communicate, so that any rank may ask alone.
+    /// </summary>
+    public TValue Derived<TKey, TValue>(TKey key, Func<TValue> build)
+        where TKey : notnull
     {
-        if (!derived.TryGetValue(key, out object? value))
-        {
-            derived[key] = value = build();
-        }
-
-        return (T)value;
+        Type kind = typeof(Dictionary<TKey, TValue>);
+        var cache = (Dictionary<TKey, TValue>)(
+            CollectionsMarshal.GetValueRefOrAddDefault(caches, kind, out _) ??= new Dictionary<TKey, TValue>()
+        );
+        return cache.TryGetValue(key, out TValue? known) ? known : cache[key] = build();
     }
+
+    /// <summary>The level's one table of a type.</summary>
+    public TValue Derived<TValue>(Func<TValue> build) => Derived(default(ValueTuple), build);
+
+    /// <summary>The same for a table whose building communicates.</summary>
+    [Collective]
+    public TValue DerivedCollectively<TKey, TValue>(TKey key, Func<TValue> build)
+        where TKey : notnull => Derived(key, build);
 
     private Dictionary<Place, List<(int, int)>> GroupByPlace()
     {
@@ -76,4 +87,17 @@ internal sealed class MeshLevel(
 
         return members;
     }
+}
+
+internal static class ListKey
+{
+    public static ListKey<T> Of<T>(IEnumerable<T> items) => new([.. items]);
+}
+
+/// <summary>A list as the key of a cache.</summary>
+internal readonly record struct ListKey<T>(T[] Items)
+{
+    public bool Equals(ListKey<T> other) => Items.SequenceEqual(other.Items);
+
+    public override int GetHashCode() => Items.Aggregate(0, HashCode.Combine);
 }

@@ -3,8 +3,8 @@ using System.Runtime.InteropServices;
 namespace FsiDsl.Kernels;
 
 /// <summary>
-/// The nodes of a space on one rank: the owned ones, then copies of those that a lower rank owns. Each set is
-/// numbered in the order in which the cells first touch it. Building one is collective.
+/// The nodes of a space on one rank: the owned ones, then the ghosts, of those that a lower rank owns. Each set is
+/// numbered in the order in which the cells first touch it. A global space has one node, which is in no cell.
 /// </summary>
 internal sealed class Numbering
 {
@@ -24,21 +24,21 @@ internal sealed class Numbering
         }
 
         cellNodes = new int[starts[^1]];
-        NodeKey[] keys = Enumerate();
+        NodeKey[] keys = IsGlobal ? [NodeKey.Seeded(-2)] : Enumerate();
         Communicator ranks = mesh.Machine.Communicator;
-        (int Rank, int[] Nodes)[] sharing = ranks.Size == 1 ? [] : FindSharing(ranks, keys);
-        bool[] copied = new bool[keys.Length];
+        (int Rank, int[] Nodes)[] sharing = IsGlobal ? [] : FindSharing(ranks, keys);
+        bool[] isGhost = IsGlobal ? [ranks.Rank > 0] : new bool[keys.Length];
         foreach (int node in sharing.Where(other => other.Rank < ranks.Rank).SelectMany(other => other.Nodes))
         {
-            copied[node] = true;
+            isGhost[node] = true;
         }
 
-        OwnedCount = copied.AsSpan().Count(false);
+        OwnedCount = isGhost.AsSpan().Count(false);
         int[] renamed = new int[keys.Length];
         Keys = new NodeKey[keys.Length];
-        for (int node = 0, owned = 0, copy = OwnedCount; node < keys.Length; node++)
+        for (int node = 0, owned = 0, ghost = OwnedCount; node < keys.Length; node++)
         {
-            renamed[node] = copied[node] ? copy++ : owned++;
+            renamed[node] = isGhost[node] ? ghost++ : owned++;
             Keys[renamed[node]] = keys[node];
         }
 
@@ -54,6 +54,8 @@ internal sealed class Numbering
     public MeshLevel Mesh { get; }
 
     public int Degree { get; }
+
+    public bool IsGlobal => recipe.IsGlobal;
 
     public NodeKey[] Keys { get; }
 
@@ -113,8 +115,13 @@ internal sealed class Numbering
     }
 
     /// <summary>Each key goes to a rank chosen by its value, which tells all who sent it about each other.</summary>
-    private static (int Rank, int[] Nodes)[] FindSharing(Communicator ranks, NodeKey[] keys)
+    public static (int Rank, int[] Nodes)[] FindSharing(Communicator ranks, NodeKey[] keys)
     {
+        if (ranks.Size == 1)
+        {
+            return [];
+        }
+
         var byMeetingPlace = Enumerable
             .Range(0, keys.Length)
             .ToLookup(node => (int)(keys[node].Second % (ulong)ranks.Size));

@@ -9,8 +9,8 @@ internal sealed unsafe partial class Layout
     /// <summary>Shorter vectors are not worth another thread's while.</summary>
     private const int WorthSharing = 16_384;
 
-    // A piece of one vector stays in the first-level cache while many others pass by it.
-    private const int Piece = 1_024;
+    // A tile of one vector stays in the first-level cache while many others pass by it.
+    private const int Tile = 1_024;
 
     public void Split(Action<int, int, int> work) => Machine.Team.Split(Length, WorthSharing, work);
 
@@ -72,9 +72,9 @@ internal sealed unsafe partial class Layout
         Split(
             (_, begin, end) =>
             {
-                for (int start = begin; start < end; start += Piece)
+                for (int start = begin; start < end; start += Tile)
                 {
-                    Span<TSum> sum = result.Span.Slice(start, Math.Min(Piece, end - start));
+                    Span<TSum> sum = result.Span.Slice(start, Math.Min(Tile, end - start));
                     if (keep == 0)
                     {
                         sum.Clear();
@@ -114,7 +114,7 @@ internal sealed unsafe partial class Layout
     public double[] SquaresByField(AlignedArray<double> x) =>
         Sums(Spaces.Length, (sums, f, start, length) => sums[f] += Dot(x.Pointer + start, x.Pointer + start, length));
 
-    /// <summary>Runs add(sums, field, start, length) on pieces of the owned entries, and totals the sums.</summary>
+    /// <summary>Runs add(sums, field, start, length) on tiles of the owned entries, and totals the sums.</summary>
     private double[] Sums(int count, Action<Span<double>, int, int, int> add)
     {
         int stride = count + 8;
@@ -126,9 +126,9 @@ internal sealed unsafe partial class Layout
                 for (int f = 0; f < Spaces.Length; f++)
                 {
                     int stop = Math.Min(end, Offsets[f] + Spaces[f].OwnedLength);
-                    for (int start = Math.Max(begin, Offsets[f]); start < stop; start += Piece)
+                    for (int start = Math.Max(begin, Offsets[f]); start < stop; start += Tile)
                     {
-                        add(partial.AsSpan(part * stride, count), f, start, Math.Min(Piece, stop - start));
+                        add(partial.AsSpan(part * stride, count), f, start, Math.Min(Tile, stop - start));
                     }
                 }
             }

@@ -1,60 +1,39 @@
-using System.Runtime.InteropServices;
-
 namespace FsiDsl.Kernels.Reading;
 
-/// <summary>Pairs the faces of positively oriented cells, and refuses cells that fold over their neighbours.</summary>
-internal sealed class FaceTable
+/// <summary>The faces of a draft's positively oriented cells. It refuses cells that fold over their neighbours.</summary>
+internal sealed class FaceTable : FaceMatcher
 {
-    private const int Paired = -1;
-
-    // For a face that only one cell has so far, eight times that cell plus its own number for the face.
-    private readonly Dictionary<VertexSet, int> faces;
     private readonly int[] parents;
 
     public FaceTable(MeshDraft draft)
+        : base(draft.Cells, cell => Tangled(draft, cell))
     {
-        List<Element> cells = draft.Cells;
-        faces = new((int)(0.55 * cells.Sum(cell => (long)ReferenceCell.Of(cell.Shape).FaceCount)));
-        parents = [.. Enumerable.Range(0, cells.Count)];
-        for (int c = 0; c < cells.Count; c++)
+        parents = [.. Enumerable.Range(0, draft.Cells.Count)];
+        bool Turn(int side) => FaceTable.Turn(draft.Cells[side / MostFaces], side % MostFaces);
+        foreach (int side in Sides().Where(side => OtherSide[side] >= 0 && OtherSide[side] < side))
         {
-            int[][] outlines = CellLayout.Of(cells[c]).Faces;
-            for (int f = 0; f < outlines.Length; f++)
+            if (Turn(side) == Turn(OtherSide[side]))
             {
-                VertexSet key = VertexSet.Of(cells[c].Nodes, outlines[f]);
-                ref int other = ref CollectionsMarshal.GetValueRefOrAddDefault(faces, key, out bool known);
-                if (!known)
-                {
-                    other = (8 * c) + f;
-                    continue;
-                }
-
-                if (other == Paired || Turn(cells[c], f, key.Least) == Turn(cells[other / 8], other % 8, key.Least))
-                {
-                    throw draft.Error($"the mesh is tangled: the cell at {draft.Place(cells[c])} overlaps its "
-                        + "neighbour. Look for a region meshed twice or a moved node, and mesh that place again."
-                        + (draft.Pyramids > 0 ? " Near pyramids, try Gmsh's Mesh.OptimizePyramids = 1." : ""));
-                }
-
-                (int first, int second) = (Part(c), Part(other / 8));
-                parents[Math.Max(first, second)] = Math.Min(first, second);
-                other = Paired;
+                throw Tangled(draft, draft.Cells[side / MostFaces]);
             }
+
+            (int first, int second) = (Part(side / MostFaces), Part(OtherSide[side] / MostFaces));
+            parents[Math.Max(first, second)] = Math.Min(first, second);
         }
 
-        Boundary = [.. faces.Values.Where(face => face != Paired).Select(face => (face / 8, face % 8))];
+        Boundary = [.. Sides().Where(side => OtherSide[side] < 0).Select(side => Math.DivRem(side, MostFaces))];
     }
 
     /// <summary>The faces that have a cell on one side only.</summary>
     public (int Cell, int Face)[] Boundary { get; }
 
-    public bool Contains(Element facet) => faces.ContainsKey(VertexSet.Of(facet));
+    public bool Contains(Element facet) => SideOf(VertexSet.Of(facet)) >= 0;
 
     /// <summary>If two triangles cover a quadrilateral, the corner, 0 or 1, where their diagonal starts.</summary>
     /// <param name="corners">The quadrilateral's vertices, going round it.</param>
     public int? DiagonalAcross(int[] corners)
     {
-        bool Has(params int[] triangle) => faces.ContainsKey(VertexSet.Of(corners, triangle));
+        bool Has(params int[] triangle) => SideOf(VertexSet.Of(corners, triangle)) >= 0;
         return Has(0, 1, 2) && Has(0, 2, 3) ? 0 : Has(0, 1, 3) && Has(1, 2, 3) ? 1 : null;
     }
 
@@ -69,11 +48,16 @@ internal sealed class FaceTable
         return cell;
     }
 
+    private static InputException Tangled(MeshDraft draft, Element cell) =>
+        draft.Error($"the mesh is tangled: the cell at {draft.Place(cell)} overlaps its neighbour. "
+            + "Look for a region meshed twice or a moved node, and mesh that place again."
+            + (draft.Pyramids > 0 ? " Near pyramids, try Gmsh's Mesh.OptimizePyramids = 1." : ""));
+
     // Two cells on opposite sides of a face go round it in opposite senses.
-    private static bool Turn(Element cell, int face, int least)
+    private static bool Turn(Element cell, int face)
     {
         int[] outline = CellLayout.Of(cell).Faces[face];
-        int at = 0;
+        (int at, int least) = (0, VertexSet.Of(cell.Nodes, outline).Least);
         while (cell.Nodes[outline[at]] != least)
         {
             at++;

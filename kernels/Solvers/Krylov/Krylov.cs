@@ -3,6 +3,7 @@ using System.Numerics;
 namespace FsiDsl.Kernels;
 
 /// <summary>One cycle of a Krylov method in double, around a preconditioner in any precision.</summary>
+[Collective]
 internal abstract class Krylov
 {
     public abstract void Renew(bool thorough);
@@ -20,22 +21,32 @@ internal abstract class Krylov
     );
 }
 
-internal sealed class Krylov<T>(Level<double> level, Scaling scaling, IPreconditioner<T> preconditioner) : Krylov
+/// <summary>Flexible GMRES (Saad, 1993) and conjugate gradients (Hestenes and Stiefel, 1952).</summary>
+/// <param name="system">The level's system, with the options for its preconditioner.</param>
+internal sealed class Krylov<T>(Level<double> level, Scaling scaling, PreconditionerRecipe recipe, LinearSystem system)
+    : Krylov
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Classical Gram-Schmidt needs one reduction an iteration, and keeps its basis orthogonal about this far.
     private const double MostReduction = 1e-7;
 
     private readonly Layout layout = level.Layout;
+    private readonly Bordering? bordering = level.Layout.Globals.Length > 0 ? new(level, scaling) : null;
+    private readonly IPreconditioner<T> preconditioner =
+        level.Layout.Globals.Length > 0 ? new FieldsOnly<T>(system, recipe) : recipe.Build<T>(system);
 
     // No preconditioner knows the terms of low rank, so each is added by Sherman and Morrison's formula. That needs
     // the system's response to the term's column, which is improved from one thorough renewal to the next.
     private readonly List<AlignedArray<double>> responses = [];
     private readonly List<(AlignedArray<T> Row, AlignedArray<T> Response)> updates = [];
 
+    // While responses are solved for, the global unknowns are held at zero.
+    private bool holdsGlobals;
+
     public override void Renew(bool thorough)
     {
         preconditioner.Renew(thorough);
+        holdsGlobals = true;
         if (thorough)
         {
             updates.ForEach(update => layout.Return(update.Row, update.Response));
@@ -48,6 +59,9 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, IPrecondit
                 level.Operator.LowRank.Add(term);
             }
         }
+
+        bordering?.Renew(thorough, (residual, x, target) => FlexibleGmres(residual, x, target, 40));
+        holdsGlobals = false;
     }
 
     public override (int, double) Cycle(
@@ -56,7 +70,10 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, IPrecondit
         double target,
         int most,
         bool symmetric
-    ) => symmetric ? ConjugateGradients(residual, x, target, most) : FlexibleGmres(residual, x, target, most);
+    ) =>
+        symmetric && bordering is null
+            ? ConjugateGradients(residual, x, target, most)
+            : FlexibleGmres(residual, x, target, most);
 
     /// <summary>Takes in one more term, while the operator has just those that were taken in before.</summary>
     private void AddUpdate(AlignedArray<double> column, AlignedArray<double> row)
@@ -67,13 +84,17 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, IPrecondit
         }
 
         AlignedArray<double> response = responses[updates.Count],
-            work = layout.Borrow<double>();
+            work = layout.Borrow<double>(),
+            load = layout.Borrow<double>();
         level.Apply(response, work);
-        layout.Combine(1, column, -1, work, work);
-        level.Constraints.Apply(work);
-        double size = scaling.Norm(column);
+        layout.Copy(column, load);
+        level.Constraints.Condense(load);
+        layout.Combine(1, load, -1, work, work);
+        double size = scaling.Norm(load);
         (_, double left) = FlexibleGmres(work, response, 1e-3 * size, 30);
-        double pivot = 1 + layout.Dot(row, response);
+        layout.Copy(row, load);
+        level.Constraints.Condense(load);
+        double pivot = 1 + layout.Dot(load, response);
 
         // Without the term the system may be singular. The Krylov method must then find the term for itself.
         if (!(left <= 0.01 * size && Math.Abs(pivot) > 1e-3))
@@ -83,10 +104,10 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, IPrecondit
         }
 
         (AlignedArray<T> Row, AlignedArray<T> Response) update = (layout.Borrow<T>(), layout.Borrow<T>());
-        layout.Combine(1 / pivot, row, 0, row, work);
+        layout.Combine(1 / pivot, load, 0, load, work);
         layout.Copy(work, update.Row);
         layout.Copy(response, update.Response);
-        layout.Return(work);
+        layout.Return(work, load);
         updates.Add(update);
     }
 
@@ -101,48 +122,53 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, IPrecondit
             layout.Combine(1, correction, -layout.Dot(row, correction), response, correction);
         }
 
-        // Ranks interpolate in their own order, so copies may differ in the last bit of a float.
+        if (!holdsGlobals)
+        {
+            bordering?.Correct(residual, correction);
+        }
+
+        // Ranks interpolate in their own order, so ghosts may differ in the last bit of a float.
         layout.CopyFromOwners(correction);
         layout.Return(right);
     }
 
+    private void Scale(AlignedArray<double> residual)
+    {
+        layout.Multiply(1, scaling.Weights, residual, residual);
+        if (holdsGlobals)
+        {
+            bordering?.ClearGlobals(residual);
+        }
+    }
+
     private (int, double) FlexibleGmres(AlignedArray<double> residual, AlignedArray<double> x, double target, int most)
     {
-        // The basis is scaled, so that plain products are those of the stopping test, and is not normalised.
-        layout.Multiply(1, scaling.Weights, residual, residual);
-        List<AlignedArray<double>> basis = [residual];
+        // The basis is scaled, so that plain products are those of the stopping test.
+        Scale(residual);
+        var space = new Arnoldi<double>(layout, residual);
         List<AlignedArray<T>> directions = [];
-        List<double> norms = [Math.Sqrt(layout.Dot(residual, residual))];
-        var projection = new LeastSquares(norms[0]);
         AlignedArray<double> work = layout.Borrow<double>();
-        for (
-            int k = 0;
-            k < most && projection.Residual > Math.Max(target, MostReduction * norms[0]) && norms[k] > 0;
-            k++
-        )
+        target = Math.Max(target, MostReduction * space.Residual);
+        for (int k = 0; k < most && space.Residual > target && space.Norms[k] > 0; k++)
         {
             directions.Add(layout.Borrow<T>());
-            layout.Multiply(1 / norms[k], scaling.InverseWeights, basis[k], work);
+            layout.Multiply(1 / space.Norms[k], scaling.InverseWeights, space.Basis[k], work);
             Precondition(work, directions[k]);
             layout.Copy(directions[k], work);
             level.Constraints.ApplyOblique(work);
             AlignedArray<double> next = layout.Borrow<double>();
-            level.Operator.Apply(work, next);
+            level.Matrix.Apply(work, next);
             using Profile.Section timing = layout.Machine.Measure("orthogonalisation");
             level.Constraints.ApplyOblique(next);
-            layout.Multiply(1, scaling.Weights, next, next);
-            double[] column = [.. layout.Dots(next, basis, k + 1).Select((product, j) => product / norms[j]), 0];
-            layout.Accumulate(1, next, [.. norms.Select((norm, j) => -column[j] / norm)], basis);
-            basis.Add(next);
-            norms.Add(column[k + 1] = Math.Sqrt(layout.Dot(next, next)));
-            projection.Add(column);
+            Scale(next);
+            space.Extend(next);
         }
 
-        layout.Accumulate(1, x, projection.Solve(), directions);
+        layout.Accumulate(1, x, space.Solve(), directions);
         level.Constraints.ApplyOblique(x);
-        layout.Return([work, .. basis.Skip(1)]);
+        layout.Return([work, .. space.Basis.Skip(1)]);
         layout.Return([.. directions]);
-        return (directions.Count, projection.Residual);
+        return (directions.Count, space.Residual);
     }
 
     /// <summary>With Polak and Ribière's formula, which tolerates a preconditioner that rounds.</summary>

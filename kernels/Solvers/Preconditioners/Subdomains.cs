@@ -12,6 +12,7 @@ internal sealed record SubdomainRecipe((int[] Parts, PreconditionerRecipe Solver
     public override IPreconditioner<T> Build<T>(LinearSystem system) => new Subdomains<T>(system, this);
 }
 
+/// <summary>The multiplicative Schwarz method without overlap: block Gauss-Seidel over regions.</summary>
 internal sealed class Subdomains<T> : IPreconditioner<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -20,9 +21,9 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
         string Name,
         Level<T> Level,
         SystemTransfer Transfer,
-        Operator<T>? Coupling,
+        Block<T>? Coupling,
         IPreconditioner<T> Solver
-    )> pieces = [];
+    )> subdomains = [];
 
     public Subdomains(LinearSystem system, SubdomainRecipe recipe)
     {
@@ -35,23 +36,27 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
             var level = new Level<T>(own, mesh, false);
             Numbering nodes = mesh.Coordinates.Numbering;
             HashSet<int> solved = [.. nodes.NodesOn(Array.ConvertAll(earlier, part => new Place(false, part)))];
-            Operator<T>? coupling =
+            Block<T>? coupling =
                 earlier.Length == 0
                     ? null
-                    : new Operator<T>(level.Layout, whole.Layout, own.Compile(own.All, own.All, false), cell =>
-                        nodes.Nodes(cell).ToArray().Any(solved.Contains)
+                    : new Block<T>(
+                        new Operator<T>(level.Layout, whole.Layout, own.Compile(own.All, own.All, false), cell =>
+                            nodes.Nodes(cell).ToArray().Any(solved.Contains)
+                        ),
+                        level.Constraints,
+                        whole.Constraints
                     );
             string name = string.Join(", ", parts.Select(part => mesh.Topology.Describe(new Place(false, part))));
-            pieces.Add((name, level, new SystemTransfer(whole.Layout, level.Layout), coupling, solver.Build<T>(own)));
+            subdomains.Add((name, level, new SystemTransfer(whole.Layout, level.Layout), coupling, solver.Build<T>(own)));
             earlier = [.. earlier, .. parts];
         }
     }
 
     public void Renew(bool thorough) =>
-        pieces.ForEach(piece =>
+        subdomains.ForEach(subdomain =>
         {
-            piece.Coupling?.Update();
-            piece.Solver.Renew(thorough);
+            subdomain.Coupling?.Update();
+            subdomain.Solver.Renew(thorough);
         });
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
@@ -62,9 +67,9 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
                 string name,
                 Level<T> level,
                 SystemTransfer transfer,
-                Operator<T>? coupling,
+                Block<T>? coupling,
                 IPreconditioner<T> solver
-            ) in pieces
+            ) in subdomains
         )
         {
             using Profile.Section timing = whole.Mesh.Machine.Measure(name);

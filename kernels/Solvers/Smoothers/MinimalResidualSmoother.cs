@@ -11,8 +11,8 @@ internal sealed record MinimalResidualRecipe(int Steps, bool Signed) : SmootherR
 }
 
 /// <summary>
-/// A few steps of GMRES, scaled on both sides by the diagonal. It needs no bound on the spectrum, so it suits
-/// convection of any strength; but it is not linear, so the outer method must be flexible.
+/// GMRES as a smoother (Elman, Ernst and O'Leary, 2001), scaled on both sides by the diagonal. It needs no bound on the
+/// spectrum, so it suits convection of any strength; but it is not linear, so the outer method must be flexible.
 /// </summary>
 internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps, bool signed = false) : ISmoother<T>
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -24,7 +24,7 @@ internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps, bool
 
     public void Renew(bool thorough)
     {
-        Diagonals.Compute(level.Operator, scale, 0);
+        level.Diagonal(scale, 0);
         level.Constraints.InvertDiagonal(scale);
         scale.Span.CopyTo(RowScale.Span);
         TensorPrimitives.Abs<T>(scale.Span, scale.Span);
@@ -35,49 +35,32 @@ internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps, bool
     public void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero)
     {
         Layout layout = level.Layout;
-        AlignedArray<T> work = layout.Borrow<T>();
-        List<AlignedArray<T>> basis = [layout.Borrow<T>()];
+        AlignedArray<T> work = layout.Borrow<T>(),
+            first = layout.Borrow<T>();
         if (!fromZero)
         {
             level.Defect(x, b, work);
         }
 
-        layout.Multiply(fromZero ? 1 : -1, RowScale, fromZero ? b : work, basis[0]);
-
-        // The basis is left unnormalised, which saves a pass over each vector.
-        List<double> norms = [Math.Sqrt(layout.Dot(basis[0], basis[0]))];
-        var projection = new LeastSquares(norms[0]);
-        for (int k = 0; k < steps && norms[k] > (k == 0 ? 0 : 1e-4); k++)
+        layout.Multiply(fromZero ? 1 : -1, RowScale, fromZero ? b : work, first);
+        var space = new Arnoldi<T>(layout, first);
+        for (int k = 0; k < steps && space.Norms[k] > (k == 0 ? 0 : 1e-4); k++)
         {
             AlignedArray<T> next = layout.Borrow<T>();
-            basis.Add(next);
-            layout.Multiply(1 / norms[k], scale, basis[k], work);
-            level.Operator.Apply(work, next);
+            layout.Multiply(1 / space.Norms[k], scale, space.Basis[k], work);
+            level.Matrix.Apply(work, next);
             level.Constraints.ApplyOblique(next);
             layout.Multiply(1, RowScale, next, next);
-            double[] column = layout.Dots(next, basis, k + 2);
-            for (int j = 0; j <= k; j++)
-            {
-                column[j] /= norms[j];
-                column[k + 1] -= column[j] * column[j];
-            }
-
-            norms.Add(column[k + 1] = Math.Sqrt(Math.Max(column[k + 1], 0)));
-            if (k + 1 < steps)
-            {
-                layout.Accumulate(1, next, [.. column.Take(k + 1).Select((h, j) => -h / norms[j])], basis);
-            }
-
-            projection.Add(column);
+            space.Extend(next, rough: true, last: k + 1 == steps);
         }
 
-        layout.Accumulate(0, work, [.. projection.Solve().Select((y, j) => y / norms[j])], basis);
+        layout.Accumulate(0, work, [.. space.Solve().Select((y, j) => y / space.Norms[j])], space.Basis);
         layout.Multiply(1, scale, work, fromZero ? x : work);
         if (!fromZero)
         {
             layout.Combine(1, x, 1, work, x);
         }
 
-        layout.Return([work, .. basis]);
+        layout.Return([work, .. space.Basis]);
     }
 }

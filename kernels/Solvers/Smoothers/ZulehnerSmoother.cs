@@ -20,7 +20,7 @@ internal sealed record ZulehnerRecipe(
     public override ISmoother<T> Build<T>(Level<T> level) => new ZulehnerSmoother<T>(level, this);
 }
 
-/// <summary>Zulehner's block smoother for a saddle point [A Bᵀ; B C], with S = B Â⁻¹ Bᵀ - C.</summary>
+/// <summary>Zulehner's block smoother (2000) for a saddle point [A Bᵀ; B C], with S = B Â⁻¹ Bᵀ - C.</summary>
 internal sealed class ZulehnerSmoother<T> : ISmoother<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -28,8 +28,8 @@ internal sealed class ZulehnerSmoother<T> : ISmoother<T>
     private readonly Level<T> primary;
     private readonly Level<T> dual;
     private readonly ZulehnerRecipe recipe;
-    private readonly Operator<T> divergence;
-    private readonly Operator<T> gradient;
+    private readonly Block<T> divergence;
+    private readonly Block<T> gradient;
     private readonly ChebyshevSmoother<T> velocity;
     private readonly Chebyshev<T> schur;
 
@@ -49,9 +49,9 @@ internal sealed class ZulehnerSmoother<T> : ISmoother<T>
 
     public void Renew(bool thorough)
     {
-        Array.ForEach([primary.Operator, dual.Operator, divergence, gradient], block => block.Update());
+        Array.ForEach([primary.Matrix, dual.Matrix, divergence, gradient], block => block.Update());
         velocity.Renew(thorough);
-        CellMatrices.ColumnSquares(gradient, _ => true, velocity.InverseDiagonal, schur.InverseDiagonal);
+        CellMatrices.ColumnSquares(gradient.Matrix, _ => true, velocity.InverseDiagonal, schur.InverseDiagonal);
         dual.Constraints.InvertDiagonal(schur.InverseDiagonal);
 
         // Of degree 1 the polynomial is a multiple of the diagonal, and the Krylov step takes the multiple out.
@@ -107,7 +107,7 @@ internal sealed class ZulehnerSmoother<T> : ISmoother<T>
         gradient.Apply(z, load);
         primary.Constraints.Apply(load);
         velocity.Smooth(load, y, true);
-        dual.Operator.Apply(z, s);
+        dual.Matrix.Apply(z, s);
         dual.Layout.Combine(-1, s, 0, s, s);
         divergence.Add(y, s);
         dual.Constraints.Apply(s);

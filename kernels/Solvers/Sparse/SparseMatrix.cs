@@ -72,22 +72,23 @@ internal sealed class SparseMatrix(int columnCount, int[] starts, int[] columns,
         }
     }
 
-    public void AddRow(int row, double factor, Action<int, double> add)
+    public void AddRow(int row, double factor, Action<int, double> add, bool keepZeros = false)
     {
         for (int k = Starts[row]; k < Starts[row + 1]; k++)
         {
-            if (Values[k] != 0)
+            if (Values[k] != 0 || keepZeros)
             {
                 add(Columns[k], factor * Values[k]);
             }
         }
     }
 
-    public SparseMatrix Times(SparseMatrix other) => FromRows(RowCount, other.ColumnCount, (row, add) =>
+    public SparseMatrix Times(SparseMatrix other, bool keepZeros = false) =>
+        FromRows(RowCount, other.ColumnCount, (row, add) =>
         {
             for (int k = Starts[row]; k < Starts[row + 1]; k++)
             {
-                other.AddRow(Columns[k], Values[k], add);
+                other.AddRow(Columns[k], Values[k], add, keepZeros);
             }
         });
 

@@ -6,6 +6,7 @@ namespace FsiDsl.Kernels;
 /// A coarse level's matrix, assembled whole on every rank. All ranks then solve it alike, which costs one
 /// reduction an application and no further message.
 /// </summary>
+[Collective]
 internal sealed unsafe class Assembly
 {
     private readonly Level<double> level;
@@ -15,10 +16,12 @@ internal sealed unsafe class Assembly
     private readonly int[] rows;
     private readonly int[] owned;
 
-    // The pattern as if no entry were constrained; and its given rows and oblique directions, from all ranks.
+    // Each local entry's row plus one, as a vector whose ghosts are current.
+    private readonly AlignedArray<double> numbers;
+
+    // The matrix as if no entry were constrained, and its given rows, from all ranks.
     private readonly SparseMatrix pattern;
     private readonly bool[] given;
-    private readonly (int Row, double X, double Y, double Z)[] oblique;
 
     public Assembly(Level<double> level)
     {
@@ -26,7 +29,7 @@ internal sealed unsafe class Assembly
         (this.level, ranks) = (level, layout.Machine.Communicator);
         owned = [.. layout.Spaces.SelectMany((space, f) => Enumerable.Range(layout.Offsets[f], space.OwnedLength))];
         int first = ranks.AllGatherOf([owned.Length]).Take(ranks.Rank).Sum(count => count[0]);
-        AlignedArray<double> numbers = layout.Allocate<double>();
+        numbers = layout.Allocate<double>();
         for (int i = 0; i < owned.Length; i++)
         {
             numbers[owned[i]] = first + i + 1;
@@ -37,28 +40,16 @@ internal sealed unsafe class Assembly
         Size = (int)layout.GlobalCount;
         pattern = Pattern(layout);
         given = new bool[Size];
-        foreach (
-            int row in ranks
-                .AllGatherOf(Array.ConvertAll(level.Constraints.Entries, entry => rows[entry]))
-                .SelectMany(part => part)
-        )
-        {
-            given[row] = true;
-        }
-
-        (int, double, double, double)[] directions =
-        [
-            .. from node in level.Constraints.Oblique
-            where Array.BinarySearch(owned, node.Entry) >= 0
-            select (rows[node.Entry], node.Direction[0], node.Direction[1], node.Direction.ElementAtOrDefault(2)),
-        ];
-        oblique = [.. ranks.AllGatherOf(directions).SelectMany(part => part)];
+        Array.ForEach(Gather(level.Constraints.Entries.Select(entry => rows[entry])), row => given[row] = true);
+        (int Row, int Master, double Weight)[] links = Links();
+        Array.ForEach(links, link => given[link.Row] = false);
+        Matrix = links.Length == 0 ? pattern : Condensed(links);
     }
 
     public int Size { get; }
 
-    /// <summary>The matrix as last assembled. A given entry has an empty row and column.</summary>
-    public SparseMatrix Matrix => pattern;
+    /// <summary>The matrix Cᵀ A C as last assembled. A given or tied entry has an empty row and column.</summary>
+    public SparseMatrix Matrix { get; }
 
     /// <summary>Assembles anew if a coefficient has changed, and says whether one had.</summary>
     public bool Update()
@@ -71,7 +62,16 @@ internal sealed unsafe class Assembly
         Array.Clear(pattern.Values);
         CellMatrices.ForEachColumn(level.Operator, _ => true, AddColumn);
         ranks.Sum(pattern.Values);
-        Array.ForEach(oblique, Project);
+        var oblique =
+            from node in level.Constraints.Oblique
+            where Array.BinarySearch(owned, node.Entry) >= 0
+            select (rows[node.Entry], node.Unit[0], node.Unit[1], node.Unit.ElementAtOrDefault(2));
+        Array.ForEach(Gather(oblique), Project);
+        if (Matrix != pattern)
+        {
+            Condensed(Links()).Values.CopyTo(Matrix.Values, 0);
+        }
+
         return true;
     }
 
@@ -98,6 +98,34 @@ internal sealed unsafe class Assembly
         level.Constraints.Apply(local);
     }
 
+    private T[] Gather<T>(IEnumerable<T> own)
+        where T : unmanaged => [.. ranks.AllGatherOf(own.ToArray()).SelectMany(part => part)];
+
+    /// <summary>The ties of all ranks, by rows. A master that lies outside this system counts as given.</summary>
+    private (int Row, int Master, double Weight)[] Links() =>
+        level.Constraints.Ties is { } ties
+            ? Gather(
+                from link in ties.MastersIn(numbers)
+                where link.Master > 0
+                select (rows[link.Entry], (int)link.Master - 1, link.Weight)
+            )
+            : [];
+
+    /// <summary>Cᵀ A C, with a pattern that keeps the zeros and so does not depend on the values.</summary>
+    private SparseMatrix Condensed((int Row, int Master, double Weight)[] links)
+    {
+        var byRow = links.ToLookup(link => link.Row);
+        var map = SparseMatrix.FromRows(Size, Size, (row, add) =>
+        {
+            add(row, byRow.Contains(row) ? 0 : 1);
+            foreach ((_, int master, double weight) in byRow[row])
+            {
+                add(master, given[master] ? 0 : weight);
+            }
+        });
+        return map.Transposed().Times(pattern.Times(map, keepZeros: true), keepZeros: true);
+    }
+
     private SparseMatrix Pattern(Layout layout)
     {
         // Each cell's rows, after their number.
@@ -114,7 +142,7 @@ internal sealed unsafe class Assembly
             }
         }
 
-        int[] all = [.. ranks.AllGatherOf(own.ToArray()).SelectMany(part => part)];
+        int[] all = Gather(own);
         List<int>[] cellsOf = [.. Enumerable.Range(0, Size).Select(_ => new List<int>())];
         for (int at = 0; at < all.Length; at += all[at] + 1)
         {

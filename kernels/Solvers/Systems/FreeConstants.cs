@@ -6,8 +6,12 @@ namespace FsiDsl.Kernels;
 /// The components that a system fixes only up to a constant, such as the pressure in a closed vessel. They are found
 /// by trying them, and the sum of their equations must then vanish by itself.
 /// </summary>
+[Collective]
 internal sealed class FreeConstants
 {
+    /// <summary>A constant is free if its residual is below this share of the terms that cancel in it.</summary>
+    public const double Rounding = 1e-11;
+
     private const double Imbalance = 0.01;
 
     private readonly Level<double> level;
@@ -24,13 +28,11 @@ internal sealed class FreeConstants
         {
             foreach (int c in Enumerable.Range(0, layout.Spaces[f].Components).Where(c => !isHeld(f, c)))
             {
-                layout.Clear(ones);
-                Shift(ones, f, c, _ => 1);
-                level.Constraints.Apply(ones);
+                Fill(level, ones, f, c);
                 level.Apply(ones, image);
                 if (
                     TensorPrimitives.Norm<double>(scaling.ResidualNorms(image))
-                    < 1e-11 * scaling.SolutionNorms(ones)[f]
+                    < Rounding * scaling.SolutionNorms(ones)[f]
                 )
                 {
                     free.Add((f, c));
@@ -42,6 +44,14 @@ internal sealed class FreeConstants
     }
 
     public IReadOnlyList<(int Field, int Component)> Components => free;
+
+    /// <summary>Makes a vector one at the free entries of a component, and zero elsewhere.</summary>
+    public static void Fill(Level<double> level, AlignedArray<double> ones, int field, int component)
+    {
+        level.Layout.Clear(ones);
+        Shift(level.Layout, ones, field, component, _ => 1);
+        level.Constraints.Apply(ones);
+    }
 
     /// <summary>
     /// Makes a residual solvable by spreading each sum over its entries, in proportion to their diagonals. Returns
@@ -67,13 +77,13 @@ internal sealed class FreeConstants
                 unbalanced.Add((entry.Field, entry.Component, sum));
             }
 
-            Shift(residual, entry.Field, entry.Component, i => -sum * Share(i) / shares);
+            Shift(layout, residual, entry.Field, entry.Component, i => -sum * Share(i) / shares);
         }
 
         return unbalanced;
     }
 
-    /// <summary>The sum of one component's entries in a residual. Collective.</summary>
+    /// <summary>The sum of one component's entries in a residual.</summary>
     public double SumOf(AlignedArray<double> residual, int field, int component) =>
         Sum((field, component), i => residual[i]);
 
@@ -102,7 +112,7 @@ internal sealed class FreeConstants
         );
     }
 
-    private void Shift(AlignedArray<double> vector, int field, int component, Func<int, double> amount)
+    private static void Shift(Layout layout, AlignedArray<double> vector, int field, int component, Func<int, double> amount)
     {
         for (int i = component; i < layout.Spaces[field].Length; i += layout.Spaces[field].Components)
         {

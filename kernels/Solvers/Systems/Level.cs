@@ -3,6 +3,7 @@ using System.Numerics;
 namespace FsiDsl.Kernels;
 
 /// <summary>An approximate inverse. Its argument and its result both satisfy the constraints.</summary>
+[Collective]
 internal interface IPreconditioner<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -16,11 +17,10 @@ internal interface IPreconditioner<T>
 }
 
 /// <summary>A system on one level, in one precision.</summary>
+[Collective]
 internal sealed class Level<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private Operator<T>? matrix;
-
     /// <param name="system">The system.</param>
     /// <param name="mesh">Its own level or a coarser one.</param>
     /// <param name="coarse">Whether it takes the terms that only coarse levels have.</param>
@@ -41,37 +41,43 @@ internal sealed class Level<T>
 
     public Constraints Constraints { get; }
 
-    public Operator<T> Operator =>
-        matrix ??= new Operator<T>(
-            Layout,
-            Layout,
-            System.Compile(System.All, System.All, IsCoarse),
-            approximate: typeof(T) == typeof(float)
-        );
+    /// <summary>The operator, as the solvers apply it.</summary>
+    public Block<T> Matrix =>
+        field ??= new Block<T>(
+            new Operator<T>(
+                Layout,
+                Layout,
+                System.Compile(System.All, System.All, IsCoarse),
+                approximate: typeof(T) == typeof(float)
+            ),
+            Constraints,
+            Constraints
+        )
+        {
+            Border = Layout.Globals.Length > 0 ? System.Border as Border<T> : null,
+        };
+
+    /// <summary>The integrals alone, on all the entries.</summary>
+    public Operator<T> Operator => Matrix.Matrix;
 
     public Level<T> Select(int[] fields) => new(System.Select(fields), Mesh, IsCoarse);
 
-    /// <summary>The block with these rows and columns.</summary>
-    public Operator<T> Block(int[] rows, int[] columns) =>
-        new(Select(rows).Layout, Select(columns).Layout, System.Compile(rows, columns, IsCoarse));
-
     /// <summary>
-    /// The same, as one operator for all the systems that have this block: two stages of a scheme, say.
+    /// The block with these rows and columns. If it is <paramref name="shared"/>, one operator serves all the systems
+    /// that have this block: two stages of a scheme, say.
     /// </summary>
-    public Operator<T> SharedBlock(int[] rows, int[] columns)
+    public Block<T> Block(int[] rows, int[] columns, bool shared = false)
     {
-        string terms = string.Join(
-            ' ',
-            System.Compile(rows, columns, IsCoarse).Select(term => (term.Place, term.Quadrature, term.Programs.Key))
-        );
-        return Mesh.Derived((typeof(T), Select(rows).Layout, Select(columns).Layout, terms), () =>
-            Block(rows, columns)
-        );
+        (Level<T> tests, Level<T> trials) = (Select(rows), Select(columns));
+        BilinearTerm[] terms = System.Compile(rows, columns, IsCoarse);
+        Operator<T> Build() => new(tests.Layout, trials.Layout, terms);
+        var key = (tests.Layout, trials.Layout, ListKey.Of(terms.Select(t => (t.Place, t.Quadrature, t.Programs.Key))));
+        return new(shared ? Mesh.DerivedCollectively(key, Build) : Build(), tests.Constraints, trials.Constraints);
     }
 
     public void Apply(AlignedArray<T> x, AlignedArray<T> y)
     {
-        Operator.Apply(x, y);
+        Matrix.Apply(x, y);
         Constraints.Apply(y);
     }
 
@@ -79,7 +85,14 @@ internal sealed class Level<T>
     public void Defect(AlignedArray<T> x, AlignedArray<T> b, AlignedArray<T> defect)
     {
         Layout.Combine(-1, b, 0, b, defect);
-        Operator.Add(x, defect);
+        Matrix.Add(x, defect);
         Constraints.Apply(defect);
+    }
+
+    /// <summary>The diagonal, raised where needed to <paramref name="skew"/> times the convective row sum.</summary>
+    public void Diagonal(AlignedArray<T> result, double skew)
+    {
+        Diagonals.Compute(Operator, result, skew);
+        Constraints.Ties?.Condense(result, squared: true);
     }
 }

@@ -6,6 +6,7 @@ namespace FsiDsl.Kernels;
 /// The norm of the stopping test: each entry of a residual is divided by the square root of its diagonal, for a
 /// pressure that of the Schur complement. That weighs stiff and soft materials, and large and small cells, alike.
 /// </summary>
+[Collective]
 internal sealed class Scaling(Level<double> level, bool euclidean)
 {
     private readonly Layout layout = level.Layout;
@@ -24,11 +25,16 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
         }
         else
         {
-            Diagonals.Compute(level.Operator, Weights, 0);
+            level.Diagonal(Weights, 0);
             TensorPrimitives.Abs<double>(Weights.Span, Weights.Span);
             if (level.System.Dual.Length > 0)
             {
                 AddSchurDiagonal();
+            }
+
+            if (level.Matrix.Border is { } border)
+            {
+                AddBorderDiagonal(border);
             }
 
             FillGaps();
@@ -85,6 +91,22 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
         CellMatrices.ColumnSquares(level.Operator, f => level.System.Multipliers[f], InverseWeights, squares);
         layout.Combine(1, Weights, 1, squares, Weights);
         layout.Return(squares);
+    }
+
+    /// <summary>A global unknown may be a multiplier, so its Schur complement's diagonal counts beside its own.</summary>
+    private void AddBorderDiagonal(Border<double> border)
+    {
+        Weights.Span.CopyTo(InverseWeights.Span);
+        level.Constraints.InvertDiagonal(InverseWeights);
+        AlignedArray<double> scaled = layout.Borrow<double>();
+        foreach ((int k, int entry) in layout.Globals.Index())
+        {
+            layout.Multiply(1, InverseWeights, border.Columns[k], scaled);
+            Weights[entry] +=
+                Math.Abs(border.Columns[k][entry]) + (border.Rows[k] is { } row ? Math.Abs(layout.Dot(row, scaled)) : 0);
+        }
+
+        layout.Return(scaled);
     }
 
     /// <summary>An entry with no diagonal must still count, or its equation could go unmet unnoticed.</summary>

@@ -2,44 +2,32 @@ using System.Numerics;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>A component of a field that is given in a place, but for the nodes of a spared region.</summary>
-internal readonly record struct Fixing(Place Place, int Component, string Spared = "")
-{
-    /// <summary>Stands for the component along the normal of a plane face.</summary>
-    public const int Normal = -1;
-
-    /// <summary>Stands for all the nodes off these faces, in a problem that is posed on the faces alone.</summary>
-    public const int Elsewhere = -2;
-}
-
-/// <summary>A field to be solved for.</summary>
-internal sealed record Unknown(SpaceRecipe Space, Fixing[] Fixings);
-
 /// <summary>
-/// The directions in which a correction must vanish. Solvers keep every vector clear of them, so the cell loops
-/// need not know of them.
+/// The map x = C y + g from the free unknowns y to all the entries x of a system. The data g are in the fields, so a
+/// solver meets only C. Its vectors have the length of x, and stand for y: they are zero at given and tied entries and
+/// along held directions. So the cell loops need not know of constraints. Directions and weights follow the changes of
+/// their sources.
 /// </summary>
+[Collective]
 internal sealed unsafe class Constraints
 {
-    // Normals that differ by less than the first bound are one plane's; by more than the second, two planes'.
-    private const double SamePlane = 1e-9;
-    private const double OtherPlane = 0.02;
-
-    // An export with six digits moves a point by up to this share of its distance from the origin, with a margin.
-    private const double RoundingOfPoints = 5e-5;
-
     private const int WorthSharing = 4_096;
 
-    private readonly Team team;
-    private readonly List<(int Entry, double[] Direction)> oblique = [];
+    private readonly Layout layout;
+    private readonly List<Direction> planes = [];
+    private readonly List<NodeDirections> curves = [];
+    private readonly (int Field, Tie Tie)[] tieSources;
+    private (long Version, List<Direction> Value) oblique;
+    private (long Version, Ties? Value) ties;
 
-    public Constraints(Layout layout, Unknown[] unknowns)
+    private Constraints(Layout layout, Unknown[] unknowns)
     {
-        team = layout.Machine.Team;
+        this.layout = layout;
         var entries = new List<int>();
         for (int f = 0; f < unknowns.Length; f++)
         {
             (Numbering numbering, int components) = layout.Spaces[f];
+            int offset = layout.Offsets[f];
             var places = unknowns[f]
                 .Fixings.ToLookup(fixing => (fixing.Component, fixing.Spared), fixing => fixing.Place);
             bool[] given = new bool[layout.Spaces[f].Length];
@@ -58,29 +46,64 @@ internal sealed unsafe class Constraints
 
             if (places.Contains((Fixing.Normal, "")))
             {
-                AddNormals(numbering, [.. places[(Fixing.Normal, "")]], given, layout.Offsets[f]);
+                planes.AddRange(PlaneNormals.Find(numbering, [.. places[(Fixing.Normal, "")]], given, offset));
             }
 
-            int offset = layout.Offsets[f];
+            var along = unknowns[f].Fixings.Where(fixing => fixing.Component == Fixing.Along);
+            foreach (var group in along.GroupBy(fixing => (fixing.Directions!, fixing.Spared), fixing => fixing.Place))
+            {
+                int[] nodes = FixedNodes(numbering, group, group.Key.Spared);
+                curves.Add(new NodeDirections(group.Key.Item1, numbering, nodes, given, offset));
+            }
+
             entries.AddRange(Enumerable.Range(offset, given.Length).Where(entry => given[entry - offset]));
         }
 
-        Entries = [.. entries];
+        (Entries, oblique, ties) = ([.. entries], (curves.Count > 0 ? -1 : 0, planes), (-1, null));
+        tieSources =
+        [
+            .. from f in Enumerable.Range(0, unknowns.Length)
+            from tie in unknowns[f].Fixings.Select(fixing => fixing.Tie).Distinct()
+            where tie is not null && (!tie.IsToGlobals || layout.Globals.Length > 0)
+            select (f, tie),
+        ];
     }
 
-    /// <summary>The entries that are given outright.</summary>
+    /// <summary>The entries that are given outright or tied.</summary>
     public int[] Entries { get; }
 
-    /// <summary>Unit vectors that lie along no axis, each with the first entry of its node.</summary>
-    public IReadOnlyList<(int Entry, double[] Direction)> Oblique => oblique;
+    /// <summary>The held directions that need not lie along an axis. Those of one node are orthogonal.</summary>
+    public List<Direction> Oblique
+    {
+        get
+        {
+            if (curves.Count > 0 && curves.Sum(curve => curve.Version) is long version && version != oblique.Version)
+            {
+                oblique = (version, [.. planes]);
+                curves.ForEach(curve => curve.AddTo(oblique.Value));
+            }
+
+            return oblique.Value;
+        }
+    }
+
+    public Ties? Ties
+    {
+        get
+        {
+            if (tieSources.Length > 0 && tieSources.Sum(tie => tie.Tie.Version) is long now && now != ties.Version)
+            {
+                ties = (now, new Ties(layout, tieSources));
+            }
+
+            return ties.Value;
+        }
+    }
 
     public static Constraints Of(Layout layout, Unknown[] unknowns) =>
-        layout.Mesh.Derived(
-            (layout, string.Join('|', unknowns.Select(unknown => string.Join(' ', unknown.Fixings)))),
-            () => new Constraints(layout, unknowns)
-        );
+        layout.Mesh.DerivedCollectively(ListKey.Of(unknowns), () => new Constraints(layout, unknowns));
 
-    /// <summary>The nodes in some places that do not belong to a region. Collective.</summary>
+    /// <summary>The nodes in some places that do not belong to a region.</summary>
     public static int[] FixedNodes(Numbering numbering, IEnumerable<Place> places, string spared)
     {
         int[] nodes = numbering.NodesOn(places);
@@ -88,10 +111,19 @@ internal sealed unsafe class Constraints
         return parts.Length == 0 ? nodes : [.. nodes.Except(numbering.NodesOn(parts))];
     }
 
+    /// <summary>A residual of all the entries becomes one of the free unknowns: Cᵀ.</summary>
+    public void Condense<T>(AlignedArray<T> residual)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        Ties?.Condense(residual);
+        Apply(residual);
+    }
+
+    /// <summary>Clears what is not free.</summary>
     public void Apply<T>(AlignedArray<T> vector)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        team.Split(Entries.Length, WorthSharing, (_, begin, end) =>
+        layout.Machine.Team.Split(Entries.Length, WorthSharing, (_, begin, end) =>
         {
             T* values = vector.Pointer;
             foreach (int entry in Entries.AsSpan(begin..end))
@@ -102,10 +134,11 @@ internal sealed unsafe class Constraints
         ApplyOblique(vector);
     }
 
+    /// <summary>The same for a vector whose given entries are cleared in another way, or do not count.</summary>
     public void ApplyOblique<T>(AlignedArray<T> vector)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        foreach ((int entry, double[] direction) in oblique)
+        foreach ((int entry, double[] direction) in Oblique)
         {
             T* node = vector.Pointer + entry;
             double along = 0;
@@ -128,7 +161,7 @@ internal sealed unsafe class Constraints
     public void InvertDiagonal<T>(AlignedArray<T> diagonal)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        foreach ((int entry, double[] direction) in oblique)
+        foreach ((int entry, double[] direction) in Oblique)
         {
             Span<T> node = diagonal.Span.Slice(entry, direction.Length);
             node.Fill(System.Numerics.Tensors.TensorPrimitives.MaxMagnitude<T>(node));
@@ -143,134 +176,6 @@ internal sealed unsafe class Constraints
         foreach (int entry in Entries)
         {
             diagonal[entry] = T.Zero;
-        }
-    }
-
-    /// <summary>A face's unit normal, its area, and the angle by which rounded coordinates may have tilted it.</summary>
-    private static (double[] Normal, double Area, double Tilt) Facet(FieldData x, int cell, int face)
-    {
-        int d = x.Mesh.Dimension;
-        var shape = ReferenceCell.Of(x.Mesh.Cells[cell].Shape);
-        int[] corners = shape.VertexNodes(2),
-            vertices = shape.FaceNodes(face, 1),
-            nodes = x.Numbering.Nodes(cell).ToArray();
-        double At(int v, int i) => i < d ? x.Values[(d * nodes[corners[vertices[v]]]) + i] : 0;
-        double[] Line(int from, int to) => [.. Enumerable.Range(0, 3).Select(i => At(to, i) - At(from, i))];
-        static double Length(double[] line) => Math.Sqrt(line.Sum(part => part * part));
-
-        // The diagonals of a quadrilateral give its mean normal, even if it is warped.
-        double[] a = vertices.Length == 4 ? Line(0, 3) : Line(0, 1),
-            b = d == 2 ? [0, 0, 1] : Line(vertices.Length == 4 ? 1 : 0, 2);
-        double[] normal = [(a[1] * b[2]) - (a[2] * b[1]), (a[2] * b[0]) - (a[0] * b[2]), (a[0] * b[1]) - (a[1] * b[0])];
-        double size = Length(normal),
-            width = d == 2 ? size : size / Math.Max(Length(a), Length(b)),
-            reach = Length([At(0, 0), At(0, 1), At(0, 2)]) + Length(a);
-
-        // Only the points of the unrefined mesh were ever rounded.
-        double tilt = RoundingOfPoints * reach / Math.ScaleB(width, x.Mesh.Depth);
-        return (Array.ConvertAll(normal, n => n / size), size, tilt);
-    }
-
-    /// <summary>
-    /// Sums n nᵀ over the faces at each node. The range of that matrix is what the node may not move along. The same
-    /// sum is also taken with the faces' areas as weights, and a last entry sums the squares of their possible tilts.
-    /// </summary>
-    private void AddNormals(Numbering numbering, Place[] places, bool[] given, int offset)
-    {
-        MeshLevel mesh = numbering.Mesh;
-        int d = mesh.Dimension,
-            stride = (2 * d * d) + 1;
-        var layout = new Layout(mesh, [new Space(numbering, stride)]);
-        AlignedArray<double> sums = layout.Allocate<double>();
-        foreach (
-            (int cell, int face) in places
-                .SelectMany(mesh.Members)
-                .Where(member => !numbering.Nodes(member.Cell).IsEmpty)
-        )
-        {
-            (double[] normal, double area, double tilt) = Facet(mesh.Coordinates, cell, face);
-            foreach (int a in PointSet.AtNodes(mesh.Cells[cell].Shape, face, numbering.Degree).Nodes)
-            {
-                Span<double> sum = sums.Span.Slice(numbering.Nodes(cell)[a] * stride, stride);
-                for (int k = 0; k < d * d; k++)
-                {
-                    sum[k] += normal[k / d] * normal[k % d];
-                    sum[(d * d) + k] += area * normal[k / d] * normal[k % d];
-                }
-
-                sum[^1] += tilt * tilt;
-            }
-        }
-
-        layout.Exchange.Sum(sums);
-        bool curved = false;
-        foreach (int node in numbering.NodesOn(places))
-        {
-            curved |= !AddNode(
-                sums.Span.Slice(node * stride, stride).ToArray(),
-                given.AsSpan(node * d, d),
-                offset + (node * d)
-            );
-        }
-
-        if (mesh.Machine.Communicator.Any(curved))
-        {
-            throw new InputException(
-                $"The boundary \"{string.Join(" | ", places.Select(mesh.Topology.Describe).Distinct())}\" is curved, "
-                    + "and only planes can be slid along. Give it another condition, or flatten it in the mesh."
-            );
-        }
-    }
-
-    private bool AddNode(double[] sums, Span<bool> given, int entry)
-    {
-        int d = given.Length;
-        double[] sum = sums[..(d * d)],
-            weighted = sums[(d * d)..^1];
-        double total = Enumerable.Range(0, d).Sum(i => sum[i * (d + 1)]);
-        bool anyGiven = given.Contains(true),
-            onOnePlane = sum.Sum(part => part * part) > (1 - OtherPlane) * total * total;
-        for (int k = 0; k < d * d; k++)
-        {
-            bool held = given[k / d] || given[k % d];
-            (sum[k], weighted[k]) = held ? (0, 0) : (sum[k] / total, weighted[k]);
-        }
-
-        while (true)
-        {
-            int pivot = Enumerable.Range(0, d).MaxBy(i => sum[i * (d + 1)]);
-            double size = sum[pivot * (d + 1)];
-            if (size < OtherPlane)
-            {
-                return size < Math.Max(SamePlane, sums[^1] / total) || anyGiven;
-            }
-
-            // With the areas as weights, a uniform pressure pushes no node along a plane that rounding has dented.
-            double[] direction = (onOnePlane ? weighted : sum)[(pivot * d)..((pivot + 1) * d)];
-            double length = Math.Sqrt(direction.Sum(x => x * x));
-            direction = Array.ConvertAll(direction, x => x / length);
-            if (direction[pivot] > 1 - 1e-14)
-            {
-                given[pivot] = true;
-            }
-            else
-            {
-                oblique.Add((entry, direction));
-            }
-
-            // Takes the direction out on both sides, so that the next one is orthogonal to it.
-            double Projector(int i, int j) => (i == j ? 1 : 0) - (direction[i] * direction[j]);
-            double[] before = sum;
-            sum =
-            [
-                .. Enumerable
-                    .Range(0, d * d)
-                    .Select(k =>
-                        Enumerable
-                            .Range(0, d * d)
-                            .Sum(m => Projector(k / d, m / d) * before[m] * Projector(m % d, k % d))
-                    ),
-            ];
         }
     }
 }

@@ -1,0 +1,146 @@
+namespace FsiDsl.Kernels;
+
+/// <summary>The normals of the planes that nodes slide along, which may meet at edges and corners.</summary>
+internal static class PlaneNormals
+{
+    // Normals that differ by less than the first bound are one plane's; by more than the second, two planes'.
+    private const double SamePlane = 1e-9;
+    public const double OtherPlane = 0.02;
+
+    // An export with six digits moves a point by up to this share of its distance from the origin, with a margin.
+    private const double RoundingOfPoints = 5e-5;
+
+    /// <summary>
+    /// Sums n nᵀ over the faces at each node. The range of that matrix is what the node may not move along. The same
+    /// sum is also taken with the faces' areas as weights, and a last entry sums the squares of their possible tilts.
+    /// Normals along an axis are marked in <paramref name="given"/>, and the others are returned.
+    /// </summary>
+    [Collective]
+    public static List<Direction> Find(Numbering numbering, Place[] places, bool[] given, int offset)
+    {
+        MeshLevel mesh = numbering.Mesh;
+        int d = mesh.Dimension,
+            stride = (2 * d * d) + 1;
+        var layout = new Layout(mesh, [new Space(numbering, stride)]);
+        AlignedArray<double> sums = layout.Allocate<double>();
+        foreach (
+            (int cell, int face) in places
+                .SelectMany(mesh.Members)
+                .Where(member => !numbering.Nodes(member.Cell).IsEmpty)
+        )
+        {
+            (double[] normal, double area, double tilt) = Facet(mesh.Coordinates, cell, face);
+            foreach (int a in PointSet.AtNodes(mesh.Cells[cell].Shape, face, numbering.Degree).Nodes)
+            {
+                Span<double> sum = sums.Span.Slice(numbering.Nodes(cell)[a] * stride, stride);
+                for (int k = 0; k < d * d; k++)
+                {
+                    sum[k] += normal[k / d] * normal[k % d];
+                    sum[(d * d) + k] += area * normal[k / d] * normal[k % d];
+                }
+
+                sum[^1] += tilt * tilt;
+            }
+        }
+
+        layout.Exchange.Sum(sums);
+        var oblique = new List<Direction>();
+        bool curved = false;
+        foreach (int node in numbering.NodesOn(places))
+        {
+            curved |= !AddNode(
+                sums.Span.Slice(node * stride, stride).ToArray(),
+                given.AsSpan(node * d, d),
+                offset + (node * d),
+                oblique
+            );
+        }
+
+        if (mesh.Machine.Communicator.Any(curved))
+        {
+            throw new InputException(
+                $"The boundary \"{string.Join(" | ", places.Select(mesh.Topology.Describe).Distinct())}\" is curved, "
+                    + "and only planes can be slid along. Give it another condition, or flatten it in the mesh."
+            );
+        }
+
+        return oblique;
+    }
+
+    /// <summary>A face's unit normal, its area, and the angle by which rounded coordinates may have tilted it.</summary>
+    private static (double[] Normal, double Area, double Tilt) Facet(FieldData x, int cell, int face)
+    {
+        int d = x.Mesh.Dimension;
+        var shape = ReferenceCell.Of(x.Mesh.Cells[cell].Shape);
+        int[] corners = shape.VertexNodes(2),
+            vertices = shape.FaceNodes(face, 1),
+            nodes = x.Numbering.Nodes(cell).ToArray();
+        double At(int v, int i) => i < d ? x.Values[(d * nodes[corners[vertices[v]]]) + i] : 0;
+        double[] Line(int from, int to) => [.. Enumerable.Range(0, 3).Select(i => At(to, i) - At(from, i))];
+        static double Length(double[] line) => Math.Sqrt(line.Sum(part => part * part));
+
+        // The diagonals of a quadrilateral give its mean normal, even if it is warped.
+        double[] a = vertices.Length == 4 ? Line(0, 3) : Line(0, 1),
+            b = d == 2 ? [0, 0, 1] : Line(vertices.Length == 4 ? 1 : 0, 2);
+        double[] normal = [(a[1] * b[2]) - (a[2] * b[1]), (a[2] * b[0]) - (a[0] * b[2]), (a[0] * b[1]) - (a[1] * b[0])];
+        double size = Length(normal),
+            width = d == 2 ? size : size / Math.Max(Length(a), Length(b)),
+            reach = Length([At(0, 0), At(0, 1), At(0, 2)]) + Length(a);
+
+        // Only the points of the unrefined mesh were ever rounded.
+        double tilt = RoundingOfPoints * reach / Math.ScaleB(width, x.Mesh.Depth);
+        return (Array.ConvertAll(normal, n => n / size), size, tilt);
+    }
+
+    private static bool AddNode(double[] sums, Span<bool> given, int entry, List<Direction> oblique)
+    {
+        int d = given.Length;
+        double[] sum = sums[..(d * d)],
+            weighted = sums[(d * d)..^1];
+        double total = Enumerable.Range(0, d).Sum(i => sum[i * (d + 1)]);
+        bool anyGiven = given.Contains(true),
+            onOnePlane = sum.Sum(part => part * part) > (1 - OtherPlane) * total * total;
+        for (int k = 0; k < d * d; k++)
+        {
+            bool held = given[k / d] || given[k % d];
+            (sum[k], weighted[k]) = held ? (0, 0) : (sum[k] / total, weighted[k]);
+        }
+
+        while (true)
+        {
+            int pivot = Enumerable.Range(0, d).MaxBy(i => sum[i * (d + 1)]);
+            double size = sum[pivot * (d + 1)];
+            if (size < OtherPlane)
+            {
+                return size < Math.Max(SamePlane, sums[^1] / total) || anyGiven;
+            }
+
+            // With the areas as weights, a uniform pressure pushes no node along a plane that rounding has dented.
+            double[] direction = (onOnePlane ? weighted : sum)[(pivot * d)..((pivot + 1) * d)];
+            double length = Math.Sqrt(direction.Sum(x => x * x));
+            direction = Array.ConvertAll(direction, x => x / length);
+            if (direction[pivot] > 1 - 1e-14)
+            {
+                given[pivot] = true;
+            }
+            else
+            {
+                oblique.Add(new Direction(entry, direction));
+            }
+
+            // Takes the direction out on both sides, so that the next one is orthogonal to it.
+            double Projector(int i, int j) => (i == j ? 1 : 0) - (direction[i] * direction[j]);
+            double[] before = sum;
+            sum =
+            [
+                .. Enumerable
+                    .Range(0, d * d)
+                    .Select(k =>
+                        Enumerable
+                            .Range(0, d * d)
+                            .Sum(m => Projector(k / d, m / d) * before[m] * Projector(m % d, k % d))
+                    ),
+            ];
+        }
+    }
+}
