@@ -71,6 +71,8 @@ internal sealed class Subdivision
     /// <summary>For each child and face, the parent's face that it lies in, or -1.</summary>
     public int[][] ParentFaces { get; }
 
+    public static int ChildCount(int dimension) => dimension == 2 ? 4 : 8;
+
     public static Subdivision Of(Shape shape) => Shapes[(int)shape].Value;
 
     /// <summary>A child's nodes in the parent's reference cell.</summary>

@@ -137,7 +137,7 @@ internal sealed unsafe class FieldData
         int components = Recipe.Components;
         if (coinciding is null || multiplicity is null)
         {
-            (coinciding, multiplicity) = Mesh.Derived(("coinciding", Numbering), () =>
+            (coinciding, multiplicity) = Mesh.DerivedCollectively(Numbering, () =>
                 FindCoinciding(coarse.Numbering)
             );
         }

@@ -38,8 +38,11 @@ internal sealed class MeshLevel(
     /// <summary>The nodes' initial positions.</summary>
     public FieldData Coordinates => coordinates ??= new FieldData(this, GeometrySpace);
 
+    /// <summary>The table of vertex keys gives each cell this many entries.</summary>
+    public static int MostVertices(int dimension) => dimension == 2 ? 4 : 8;
+
     public ReadOnlySpan<NodeKey> VertexKeys(int cell) =>
-        vertexKeys.AsSpan(cell << Dimension, ReferenceCell.Of(Cells[cell].Shape).NodeCount(1));
+        vertexKeys.AsSpan(cell * MostVertices(Dimension), ReferenceCell.Of(Cells[cell].Shape).NodeCount(1));
 
     public int FaceKind(int cell, int face) => faceKinds[(cell * Connectivity.MostFaces) + face];
 

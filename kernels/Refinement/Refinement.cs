@@ -1,66 +1,18 @@
 namespace FsiDsl.Kernels;
 
-/// <summary>
-/// Builds one rank's share of a uniformly refined mesh. Each part's cells stand in one order on every level, with
-/// children in their parent's place, and a rank owns an equal run of each part. So the work of a solver that treats
-/// the parts in turn is balanced too. A rank also holds the ancestors of its cells.
-/// </summary>
+/// <summary>Builds one rank's share of the levels of a uniformly refined mesh.</summary>
+[Collective]
 internal static class Refinement
 {
     public static MeshLevel Build(Machine machine, MeshSource source, IReadOnlyList<RoundBoundary> curves, int times)
     {
         (int[] parts, ushort[] kinds, Topology topology) = new Connectivity(source).Classify();
-        int[][] order = OrderedParts(source, parts, topology.PartCount);
-        int bits = source.Dimension;
-        (int rank, int ranks) = (machine.Communicator.Rank, machine.Communicator.Size);
-        if (source.Cells.Length * Math.Pow(2, bits * times) / ranks > (int.MaxValue >> 7))
-        {
-            throw new InputException(
-                $"Refining {source.Name} {times} times gives a rank more than {int.MaxValue >> 7} cells. "
-                    + "Refine less, or use more MPI ranks."
-            );
-        }
-
-        (long Begin, long End) Owned(int part, int depth)
-        {
-            long count = (long)order[part].Length << (bits * depth);
-            return (count * rank / ranks, count * (rank + 1) / ranks);
-        }
-
-        (long Begin, long End) Held(int part, int depth)
-        {
-            (long begin, long end) = Owned(part, depth);
-            if (depth == times || Held(part, depth + 1) is var finer && finer.Begin == finer.End)
-            {
-                return (begin, end);
-            }
-
-            (long first, long last) = (finer.Begin >> bits, ((finer.End - 1) >> bits) + 1);
-            return begin == end ? (first, last) : (Math.Min(begin, first), Math.Max(end, last));
-        }
-
+        var partition = new Partition(source, parts, topology.PartCount, times, machine.Communicator);
         MeshLevel? level = null;
-        for (int depth = 0; depth <= times; depth++)
+        for (int depth = 0; depth <= partition.Depth; depth++)
         {
-            var cells = new List<Cell>();
-            for (int part = 0, firstParent = 0; part < order.Length; part++)
-            {
-                var (owned, held, above) = (Owned(part, depth), Held(part, depth), Held(part, Math.Max(depth - 1, 0)));
-                for (long i = held.Begin; i < held.End; i++)
-                {
-                    int parent = level is null ? order[part][i] : firstParent + (int)((i >> bits) - above.Begin);
-                    Shape shape = level?.Cells[parent].Shape ?? source.Cells[parent].Shape;
-                    cells.Add(
-                        new Cell(shape, (byte)(i & ((1 << bits) - 1)), i >= owned.Begin && i < owned.End, part, parent)
-                    );
-                }
-
-                firstParent += (int)(above.End - above.Begin);
-            }
-
-            level = level is null
-                ? Unrefined(machine, topology, source, kinds, [.. cells])
-                : Children(level, [.. cells]);
+            Cell[] cells = partition.CellsAt(depth, level?.Cells);
+            level = level is null ? Unrefined(machine, topology, source, kinds, cells) : Children(level, cells);
             RoundBoundary.Snap(level, curves);
         }
 
@@ -84,24 +36,6 @@ internal static class Refinement
         return data.Refined(mesh);
     }
 
-    private static int[][] OrderedParts(MeshSource source, int[] parts, int count)
-    {
-        double[] centres = new double[3 * parts.Length];
-        for (int c = 0; c < parts.Length; c++)
-        {
-            int[] vertices = Connectivity.Vertices(source.Cells[c]);
-            for (int k = 0; k < 3 * vertices.Length; k++)
-            {
-                centres[(3 * c) + (k % 3)] += source.Points[(3 * vertices[k / 3]) + (k % 3)] / vertices.Length;
-            }
-        }
-
-        var byPart = Enumerable.Range(0, parts.Length).ToLookup(cell => parts[cell]);
-        int[][] order = [.. Enumerable.Range(0, count).Select(part => byPart[part].ToArray())];
-        Array.ForEach(order, cells => CellOrder.Sort(cells, centres));
-        return order;
-    }
-
     private static MeshLevel Unrefined(
         Machine machine,
         Topology topology,
@@ -111,12 +45,12 @@ internal static class Refinement
     )
     {
         const int Faces = Connectivity.MostFaces;
-        var keys = new NodeKey[cells.Length << source.Dimension];
+        var keys = new NodeKey[cells.Length * MeshLevel.MostVertices(source.Dimension)];
         ushort[] faces = new ushort[cells.Length * Faces];
         for (int c = 0; c < cells.Length; c++)
         {
             int[] vertices = Connectivity.Vertices(source.Cells[cells[c].Parent]);
-            Array.ConvertAll(vertices, v => NodeKey.Seeded(v)).CopyTo(keys, c << source.Dimension);
+            Array.ConvertAll(vertices, v => NodeKey.Seeded(v)).CopyTo(keys, c * MeshLevel.MostVertices(source.Dimension));
             Array.Copy(kinds, cells[c].Parent * Faces, faces, c * Faces, Faces);
         }
 
@@ -165,7 +99,8 @@ internal static class Refinement
 
     private static MeshLevel Children(MeshLevel coarser, Cell[] cells)
     {
-        var keys = new NodeKey[cells.Length << coarser.Dimension];
+        int stride = MeshLevel.MostVertices(coarser.Dimension);
+        var keys = new NodeKey[cells.Length * stride];
         ushort[] faces = new ushort[cells.Length * Connectivity.MostFaces];
         for (int c = 0; c < cells.Length; c++)
         {
@@ -173,7 +108,7 @@ internal static class Refinement
             (var cut, var table) = (Subdivision.Of(shape), CellKeys.Of(shape, 2));
             for (int v = 0; v < cut.Vertices[child].Length; v++)
             {
-                keys[(c << coarser.Dimension) + v] = table.Key(cut.Vertices[child][v], coarser.VertexKeys(parent));
+                keys[(c * stride) + v] = table.Key(cut.Vertices[child][v], coarser.VertexKeys(parent));
             }
 
             for (int f = 0; f < cut.ParentFaces[child].Length; f++)

@@ -1,0 +1,106 @@
+// Checks that the folders of the kernels depend one way, and that whatever communicates is marked [Collective].
+#r "Microsoft.CodeAnalysis.dll"
+#r "Microsoft.CodeAnalysis.CSharp.dll"
+
+open System
+open System.IO
+open Microsoft.CodeAnalysis
+open Microsoft.CodeAnalysis.CSharp
+open Microsoft.CodeAnalysis.CSharp.Syntax
+
+/// A file belongs to the last of these that holds it, and may use only that one and those before.
+let layers =
+    [ "Errors.cs"; "Parallel/"; "Meshes/"; "Spaces/"; "Refinement/"; "Operators/"; "Solvers/Sparse/"; "Solvers/Systems/"
+      "Solvers/Krylov/"; "Solvers/Smoothers/"; "Solvers/Preconditioners/"; "Solvers/"; "Storage/" ]
+
+let root = Path.GetFullPath(Path.Combine(__SOURCE_DIRECTORY__, "../kernels"))
+
+let trees =
+    [ for file in Directory.GetFiles(root, "*.cs", SearchOption.AllDirectories) do
+          let path = Path.GetRelativePath(root, file).Replace('\\', '/')
+
+          if not (path.StartsWith "obj/" || path.StartsWith "bin/") then
+              CSharpSyntaxTree.ParseText(File.ReadAllText file, path = path) ]
+
+let compilation =
+    let usings = [ ""; ".IO"; ".Linq"; ".Threading"; ".Collections.Generic" ]
+
+    CSharpCompilation.Create(
+        "kernels",
+        CSharpSyntaxTree.ParseText(String.Join("", [ for name in usings -> $"global using System{name};" ])) :: trees,
+        [ for file in Directory.GetFiles(Path.GetDirectoryName typeof<obj>.Assembly.Location, "System*.dll") ->
+              MetadataReference.CreateFromFile file :> MetadataReference ],
+        CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, allowUnsafe = true)
+    )
+
+let layerOf (path: string) =
+    match layers |> List.filter path.StartsWith with
+    | [] -> failwith $"kernels/{path} is in no layer. Add its folder to {__SOURCE_FILE__} and docs/architecture.md."
+    | found -> List.findIndex ((=) (List.maxBy String.length found)) layers
+
+let rec isMarked (symbol: ISymbol) =
+    symbol.GetAttributes() |> Seq.exists (fun mark -> mark.AttributeClass.Name = "CollectiveAttribute")
+    || match symbol with
+       | :? INamedTypeSymbol as own -> Seq.exists isMarked (Seq.append own.Interfaces (Option.toList (Option.ofObj own.BaseType)))
+       | :? IMethodSymbol as own when own.IsOverride && isMarked own.OverriddenMethod -> true
+       | _ -> isMarked symbol.ContainingType
+
+/// The member that some code is in. Initialisers belong to the constructor, and so to the type.
+let rec memberOf (symbol: ISymbol) : ISymbol =
+    match symbol with
+    | :? IMethodSymbol as own when not (isNull own.AssociatedSymbol) -> own.AssociatedSymbol
+    | :? IFieldSymbol -> symbol.ContainingType
+    | _ when symbol :? ITypeSymbol || symbol.ContainingSymbol :? ITypeSymbol -> symbol
+    | _ -> memberOf symbol.ContainingSymbol
+
+/// Each use of something that the kernels declare: where it is, the member around it, and what is used.
+let uses =
+    [ for tree in trees do
+          let model = compilation.GetSemanticModel tree
+
+          for node in tree.GetRoot().DescendantNodes() do
+              if node :? SimpleNameSyntax || node :? BaseObjectCreationExpressionSyntax then
+                  let info = model.GetSymbolInfo node
+
+                  match defaultArg (Seq.tryHead info.CandidateSymbols) info.Symbol with
+                  | null
+                  | :? INamespaceSymbol -> ()
+                  | used when used.Locations |> Seq.exists _.IsInSource ->
+                      node, model.GetEnclosingSymbol node.SpanStart, used.OriginalDefinition
+                  | _ -> () ]
+
+let where (node: SyntaxNode) =
+    $"kernels/{node.SyntaxTree.FilePath}({node.GetLocation().GetLineSpan().StartLinePosition.Line + 1})"
+
+let upwards =
+    [ for node, _, used in uses do
+          let home = used.Locations[0].SourceTree.FilePath
+
+          if layerOf home > layerOf node.SyntaxTree.FilePath then
+              $"{where node}: {used.Name} is in {home}, which is a later layer." ]
+
+/// A property counts as a call only if it has a mark of its own.
+let calls =
+    [ for node, around, used in uses do
+          let runs =
+              match used with
+              | :? IMethodSymbol as own -> own.MethodKind <> MethodKind.LocalFunction
+              | :? IPropertySymbol -> not (used.GetAttributes().IsEmpty)
+              | _ -> false
+
+          if runs && not (around :? INamespaceSymbol) then
+              node, memberOf around, used ]
+
+/// Private members need no mark, and pass the duty on to their callers.
+let rec unmarked (hidden: ISymbol list) =
+    let isAmong (symbols: ISymbol list) (symbol: ISymbol) = List.exists symbol.Equals symbols
+    let found = calls |> List.filter (fun (_, around, used) -> (isMarked used || isAmong hidden used) && not (isMarked around))
+    let inner, outer = found |> List.partition (fun (_, around, _) -> around.DeclaredAccessibility = Accessibility.Private)
+
+    match [ for _, around, _ in inner do if not (isAmong hidden around) then around ] with
+    | [] -> [ for node, around, used in outer -> $"{where node}: {around.Name} calls {used.Name}, so mark it [Collective]." ]
+    | more -> unmarked (more @ hidden)
+
+let faults = upwards @ unmarked []
+faults |> List.iter (eprintfn "%s")
+exit (min 1 faults.Length)
