@@ -43,20 +43,20 @@ let rec isMarked (symbol: ISymbol) =
     || match symbol with
        | :? INamedTypeSymbol as own -> Seq.exists isMarked (Seq.append own.Interfaces (Option.toList (Option.ofObj own.BaseType)))
        | :? IMethodSymbol as own when own.IsOverride && isMarked own.OverriddenMethod -> true
-       | _ -> isMarked symbol.ContainingType
+       | _ -> not (isNull symbol.ContainingType) && isMarked symbol.ContainingType
 
 /// The member that some code is in. Initialisers belong to the constructor, and so to the type.
 let rec memberOf (symbol: ISymbol) : ISymbol =
     match symbol with
     | :? IMethodSymbol as own when not (isNull own.AssociatedSymbol) -> own.AssociatedSymbol
     | :? IFieldSymbol -> symbol.ContainingType
-    | _ when symbol :? ITypeSymbol || symbol.ContainingSymbol :? ITypeSymbol -> symbol
+    | _ when (symbol :? ITypeSymbol) || (symbol.ContainingSymbol :? ITypeSymbol) -> symbol
     | _ -> memberOf symbol.ContainingSymbol
 
 /// Each use of something that the kernels declare: where it is, the member around it, and what is used.
 let uses =
     [ for tree in trees do
-          let model = compilation.GetSemanticModel tree
+          let model = compilation.GetSemanticModel(tree, false)
 
           for node in tree.GetRoot().DescendantNodes() do
               if node :? SimpleNameSyntax || node :? BaseObjectCreationExpressionSyntax then
@@ -65,7 +65,7 @@ let uses =
                   match defaultArg (Seq.tryHead info.CandidateSymbols) info.Symbol with
                   | null
                   | :? INamespaceSymbol -> ()
-                  | used when used.Locations |> Seq.exists _.IsInSource ->
+                  | used when used.OriginalDefinition.Locations |> Seq.exists _.IsInSource ->
                       node, model.GetEnclosingSymbol node.SpanStart, used.OriginalDefinition
                   | _ -> () ]
 
@@ -74,7 +74,7 @@ let where (node: SyntaxNode) =
 
 let upwards =
     [ for node, _, used in uses do
-          let home = used.Locations[0].SourceTree.FilePath
+          let home = (Seq.find (fun (place: Location) -> place.IsInSource) used.Locations).SourceTree.FilePath
 
           if layerOf home > layerOf node.SyntaxTree.FilePath then
               $"{where node}: {used.Name} is in {home}, which is a later layer." ]
@@ -98,7 +98,10 @@ let rec unmarked (hidden: ISymbol list) =
     let inner, outer = found |> List.partition (fun (_, around, _) -> around.DeclaredAccessibility = Accessibility.Private)
 
     match [ for _, around, _ in inner do if not (isAmong hidden around) then around ] with
-    | [] -> [ for node, around, used in outer -> $"{where node}: {around.Name} calls {used.Name}, so mark it [Collective]." ]
+    | [] ->
+        [ for _, around, used in outer |> List.distinctBy (fun (_, around, _) -> around) ->
+              $"{where (around.DeclaringSyntaxReferences[0].GetSyntax())}: {around.Name} calls {used.Name}, "
+              + "so mark it [Collective]." ]
     | more -> unmarked (more @ hidden)
 
 let faults = upwards @ unmarked []

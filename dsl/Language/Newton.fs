@@ -63,7 +63,7 @@ type internal Newton
     /// Renews the residual, and says whether it is finite.
     let assemble () =
         system.Assemble residual
-        jacobian.Level.Constraints.Apply residual
+        jacobian.Level.Constraints.Condense residual
         Double.IsFinite(layout.Dot(residual, residual))
 
     /// Moves the fields along the step, and halves it until the residual is finite and `accepts` the length.
@@ -108,8 +108,8 @@ type internal Newton
     /// New boundary values alone would make a layer one cell thick, which may invert those cells. So the first step
     /// is linearised about the values from before, and spreads the change. It gives the iterations, if it was taken.
     let spreadBoundaryValues () : int option =
-        // Neither `best` nor `step` is in use yet, so they hold the old values and the change, and then its effect.
-        let before, change, effect = best.Value, step, best.Value
+        // Neither `best` nor `step` is in use yet, so they hold the old values and the change.
+        let before, change = best.Value, step
         system.Read before
         system.Impose()
         system.Read start
@@ -118,9 +118,8 @@ type internal Newton
 
         let linearise () =
             jacobian.Prepare true
-            jacobian.Level.Operator.Apply(change, effect)
-            layout.Combine(1.0, residual, 1.0, effect, residual)
-            jacobian.Level.Constraints.Apply residual
+            jacobian.Level.Matrix.AddUnconstrained(change, residual)
+            jacobian.Level.Constraints.Condense residual
             nullSpace.Balance(jacobian, residual, start).IsEmpty
 
         let taken =

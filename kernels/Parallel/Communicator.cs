@@ -5,7 +5,7 @@ namespace FsiDsl.Kernels;
 /// <summary>One message of a neighbour exchange. The memory must stay pinned until the exchange ends.</summary>
 internal readonly record struct Message(int Rank, nint Address, int Bytes);
 
-/// <summary>The ranks of a run. All calls but the neighbour exchange are collective, and from one thread.</summary>
+/// <summary>The ranks of a run. All calls come from one thread.</summary>
 internal abstract class Communicator
 {
     public static Communicator Serial { get; } = new SerialCommunicator();
@@ -35,19 +35,25 @@ internal abstract class Communicator
     public static Communicator FromLauncher() => Launcher.World;
 
     /// <summary>Sums in place. Every rank gets the same bits, and so does every run. Allocates nothing.</summary>
+    [Collective]
     public abstract void Sum(Span<double> values);
 
+    [Collective]
     public abstract void Max(Span<double> values);
 
     /// <summary>Sends one array to each rank, and returns the array that each rank sent here.</summary>
+    [Collective]
     public abstract byte[][] AllToAll(byte[][] outgoing);
 
     /// <summary>Every rank's array, on every rank.</summary>
+    [Collective]
     public abstract byte[][] AllGather(byte[] own);
 
     /// <summary>Starts a neighbour exchange; one is in flight at a time. Allocates nothing once it is warm.</summary>
+    [Collective]
     public abstract void StartExchange(ReadOnlySpan<Message> sends, ReadOnlySpan<Message> receives);
 
+    [Collective]
     public abstract void FinishExchange();
 
     /// <summary>Ends every rank with this exit status.</summary>
@@ -57,6 +63,7 @@ internal abstract class Communicator
     /// A rank's last call, with its exit status. If any rank has failed, exactly one reports, and all end within
     /// seconds. Returns the status to exit with.
     /// </summary>
+    [Collective]
     public virtual int End(int status, Action report)
     {
         if (status != 0)
@@ -67,24 +74,29 @@ internal abstract class Communicator
         return status;
     }
 
+    [Collective]
     public double Sum(double value)
     {
         Sum(new Span<double>(ref value));
         return value;
     }
 
+    [Collective]
     public double Max(double value)
     {
         Max(new Span<double>(ref value));
         return value;
     }
 
+    [Collective]
     public bool Any(bool condition) => Max(condition ? 1.0 : 0.0) > 0;
 
+    [Collective]
     public T[][] AllToAllOf<T>(T[][] outgoing)
         where T : unmanaged =>
         Size == 1 ? outgoing : Array.ConvertAll(AllToAll(Array.ConvertAll(outgoing, ToBytes)), FromBytes<T>);
 
+    [Collective]
     public T[][] AllGatherOf<T>(T[] own)
         where T : unmanaged => Size == 1 ? [own] : Array.ConvertAll(AllGather(ToBytes(own)), FromBytes<T>);
 

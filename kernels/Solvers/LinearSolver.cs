@@ -32,7 +32,7 @@ internal sealed class LinearSolver
         Use(recipe, symmetric);
         if (Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem)
         {
-            Level.Operator.Store = system.Mesh.Derived("store", () => new SharedStore<double>());
+            Level.Operator.Store = system.Mesh.Derived(() => new SharedStore<double>());
         }
     }
 
@@ -55,7 +55,7 @@ internal sealed class LinearSolver
     public void Use(PreconditionerRecipe next, bool symmetric)
     {
         (recipe, Symmetric, Schedule, numbers) = (next, symmetric, new(), null);
-        krylov = new Krylov<float>(Level, Scaling, recipe.Build<float>(Level.System));
+        krylov = new Krylov<float>(Level, Scaling, recipe, Level.System);
 
         // The basis is much of a large run's memory, so there it starts short.
         Restart = (int)Math.Clamp(10 * Level.Mesh.Machine.LargeSystem / Math.Max(1, Level.Layout.GlobalCount), 10, 150);
@@ -66,8 +66,8 @@ internal sealed class LinearSolver
     {
         LinearSystem system = Level.System with { Safeguards = tell };
         krylov = inDouble
-            ? new Krylov<double>(Level, Scaling, recipe.Build<double>(system))
-            : new Krylov<float>(Level, Scaling, recipe.Build<float>(system));
+            ? new Krylov<double>(Level, Scaling, recipe, system)
+            : new Krylov<float>(Level, Scaling, recipe, system);
         krylov.Renew(true);
         Schedule = inDouble ? Schedule : new();
     }

@@ -54,12 +54,33 @@ let private under (launcher: string list) (sizes: int list) (folder: string) =
         job [ "PALS_RANKID", "1" ] [] |> expectFailure 2 [ "2 ranks or more"; "PALS_RANKID"; "FSIDSL_MPI" ]
         job [ "SLURM_STEP_NUM_TASKS", "4"; "SLURM_PTY_PORT", "1" ] [] |> expectOutput "1 ranks, MPI false"
 
+let private solvesAlike (folder: string) =
+    let expected = Probe.duct id
+
+    let expectAlike (what: string) (row: float list) =
+        for actual, serial in List.zip row expected do
+            Expect.isGreaterThan (abs serial) 1e-6 "the duct moves"
+            expectNear (1e-6 * abs serial) actual serial what
+
+    expectAlike "on three threads" (Probe.duct (Machines.placed Kernels.Communicator.Serial 3 Kernels.Machine.WidestVectorBytes))
+
+    if not (installed "mpiexec.mpich") then
+        skiptest "mpiexec.mpich is not installed."
+
+    write folder "duct.fsx" (probing "Probe.duct id |> List.iter (printfn \"%.15g\")")
+    let outcome = start folder [ "mpiexec.mpich"; "-n"; "2"; command (); "run"; "duct.fsx"; "--threads"; "1" ]
+    Expect.equal outcome.Status 0 outcome.Errors
+    expectAlike "on two ranks" [ for line in outcome.Output.Split '\n' -> float line ]
+
 // Waiting ranks spin, and would starve the other tests.
 [<Tests>]
 let tests =
     testList
         "MPI"
         [ test "MPICH computes, speaks and fails as one" { inTemporaryFolder (under [ "mpiexec.mpich" ] [ 2 ]) }
+          test "a duct with an outlet, a law's state and oblique planes is the same on threads and ranks" {
+              inTemporaryFolder solvesAlike
+          }
           test "Open MPI computes, speaks and fails as one" {
               inTemporaryFolder (under [ "mpiexec.openmpi"; "--oversubscribe" ] [ 3; 6 ])
           } ]

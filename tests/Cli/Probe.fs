@@ -64,3 +64,42 @@ let parallelAct () : unit =
         |> Seq.exists (fun library -> library.ModuleName.StartsWith("libmpi", StringComparison.Ordinal))
 
     printfn "%g ranks, MPI %b" (ranks.Sum 1.0) loaded
+
+/// Three steps of a quarter of a viscoelastic duct of tetrahedra that empties into a Windkessel. It is turned in space,
+/// so that its planes of symmetry are oblique. It gives the last row of its records.
+let duct (place: Mesh -> Mesh) : float list =
+    let turn (x: float<m>, y: float<m>, z: float<m>) =
+        let a, b = 0.8 * x - 0.6 * y, 0.6 * x + 0.8 * y
+        a, 0.96 * b - 0.28 * z, 0.28 * b + 0.96 * z
+
+    let source =
+        Mesh.box (1.0<m>, 1.0<m>, 2.0<m>, (3, 3, 2), tetrahedra = true)
+        |> Mesh.region "wall" (fun (x, y, _) -> max x y > 0.667<m>)
+        |> Mesh.map turn
+
+    let x, y, z = turn (0.8<m>, 0.3<m>, 0.9<m>)
+
+    let simulation =
+        case
+            "duct"
+            [ mesh (place source)
+              fluid "domain" (Fluid.newtonian (1.0<kg / m^3>, 0.1<Pa s>))
+              solid
+                  "wall"
+                  (Solid.stVenantKirchhoff (1.0<kg / m^3>, shear = 50.0<Pa>, poisson = 0.3)
+                   + Solid.maxwell (50.0<Pa>, 0.1<s>))
+              on (within "domain" "back") (pressure 1.0<Pa>)
+              on (within "domain" "front") (windkessel (1.0<Pa s / m^3>, 0.01<m^3 / Pa>, 10.0<Pa s / m^3>))
+              on (within "wall" (anyOf [ "back"; "front" ])) clamped
+              on (anyOf [ "left"; "bottom" ]) symmetry
+              on (anyOf [ "right"; "top" ]) tractionFree
+              scheme (Gcsi.bdf2 [ Corrector ])
+              tolerance 1e-10
+              time 0.05<s> 0.15<s>
+              record "wall" (displacementAt (x, y, z))
+              record "flow" (flowRateThrough (within "domain" "front"))
+              record "outlet" (meanPressureOn (within "domain" "front")) ]
+        |> simulate
+
+    simulation.Advance()
+    [ for column in [ "wall.x"; "wall.y"; "wall.z"; "flow"; "outlet" ] -> simulation[column] ]

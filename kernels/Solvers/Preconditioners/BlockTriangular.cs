@@ -41,6 +41,7 @@ internal sealed record BlockTriangularRecipe((int[] Fields, PreconditionerRecipe
     public override IPreconditioner<T> Build<T>(LinearSystem system) => new BlockTriangular<T>(system, this);
 }
 
+/// <summary>The block triangular preconditioner (Murphy, Golub and Wathen, 2000).</summary>
 internal sealed class BlockTriangular<T> : IPreconditioner<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -49,7 +50,7 @@ internal sealed class BlockTriangular<T> : IPreconditioner<T>
         int First,
         string Name,
         Level<T> Level,
-        Operator<T>? Coupling,
+        Block<T>? Coupling,
         IPreconditioner<T> Solver
     )> blocks = [];
 
@@ -67,7 +68,7 @@ internal sealed class BlockTriangular<T> : IPreconditioner<T>
                     fields[0],
                     name,
                     level,
-                    later.Length == 0 ? null : whole.SharedBlock(fields, later),
+                    later.Length == 0 ? null : whole.Block(fields, later, shared: true),
                     solver.Build<T>(level.System)
                 )
             );
@@ -83,7 +84,7 @@ internal sealed class BlockTriangular<T> : IPreconditioner<T>
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
     {
-        foreach ((int first, string name, Level<T> level, Operator<T>? coupling, IPreconditioner<T> solver) in blocks)
+        foreach ((int first, string name, Level<T> level, Block<T>? coupling, IPreconditioner<T> solver) in blocks)
         {
             using Profile.Section timing = layout.Machine.Measure(name);
             int count = level.Layout.Spaces.Length;
@@ -91,7 +92,7 @@ internal sealed class BlockTriangular<T> : IPreconditioner<T>
                 rest = level.Layout.Borrow<T>();
             if (coupling is not null)
             {
-                coupling.Apply(layout.Fields(correction, first + count, coupling.Columns.Spaces.Length), rest);
+                coupling.Apply(layout.Fields(correction, first + count, coupling.Matrix.Columns.Spaces.Length), rest);
                 level.Layout.Combine(1, right, -1, rest, rest);
                 level.Constraints.Apply(rest);
             }
@@ -102,6 +103,10 @@ internal sealed class BlockTriangular<T> : IPreconditioner<T>
     }
 }
 
+/// <summary>
+/// The pressure convection-diffusion preconditioner (Kay, Loghin and Wathen, 2002), which without convection is that of
+/// Cahouet and Chabard (1988).
+/// </summary>
 internal sealed class Schur<T> : IPreconditioner<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {

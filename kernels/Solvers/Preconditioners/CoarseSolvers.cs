@@ -2,8 +2,16 @@ using System.Numerics;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>Solves a level by its factors.</summary>
-internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
+/// <summary>What ends a multigrid hierarchy.</summary>
+internal interface ICoarseSolver<T> : IPreconditioner<T>
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>Whether it corrects only the smooth part of an error, so that its level needs a smoother too.</summary>
+    bool NeedsSmoothing { get; }
+}
+
+/// <summary>Solves a level by its sparse LU factors, on every rank alike.</summary>
+internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TFactor : unmanaged, IFloatingPointIeee754<TFactor>
 {
@@ -33,6 +41,8 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
         // Assembling and factoring then cost less than about one iteration on the whole system.
         cheap = factors.FactorFlops + (100.0 * assembly.Matrix.Values.Length) < 100.0 * system.WholeCount;
     }
+
+    public bool NeedsSmoothing => false;
 
     public long Entries => factors.Entries;
 
@@ -71,8 +81,8 @@ internal sealed class DirectSolver<T, TFactor> : IPreconditioner<T>
     }
 }
 
-/// <summary>The coarse correction of a level of degree 1 that is too large to factor.</summary>
-internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh, bool coarse) : IPreconditioner<T>
+/// <summary>The correction by algebraic multigrid of a level of degree 1 that is too large to factor.</summary>
+internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh, bool coarse) : ICoarseSolver<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Its set-up costs many iterations and its quality decays slowly, so it sits out most thorough renewals.
@@ -85,6 +95,8 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
     private Aggregation? hierarchy;
     private double[] whole = [];
     private int renewals;
+
+    public bool NeedsSmoothing => true;
 
     public void Renew(bool thorough)
     {

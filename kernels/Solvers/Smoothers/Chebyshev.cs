@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 namespace FsiDsl.Kernels;
 
 /// <summary>Improves x towards the solution of A x = b.</summary>
+[Collective]
 internal interface ISmoother<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -37,7 +38,7 @@ internal sealed record ChebyshevRecipe(int Degree, double Ratio, double Roundnes
     }
 }
 
-/// <summary>Chebyshev's iteration, preconditioned by a diagonal, for any operator that adds its result.</summary>
+/// <summary>Chebyshev's iteration (Manteuffel, 1977) on a diagonal, for any operator that adds its result.</summary>
 internal sealed unsafe class Chebyshev<T>(
     Layout layout,
     Constraints constraints,
@@ -117,7 +118,7 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
     private readonly Chebyshev<T> iteration = new(
         level.Layout,
         level.Constraints,
-        (x, y) => level.Operator.Add(x, y),
+        (x, y) => level.Matrix.Add(x, y),
         recipe
     );
 
@@ -125,7 +126,7 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
 
     public void Renew(bool thorough)
     {
-        Diagonals.Compute(level.Operator, InverseDiagonal, recipe.Skew);
+        level.Diagonal(InverseDiagonal, recipe.Skew);
         level.Constraints.InvertDiagonal(InverseDiagonal);
         if (thorough)
         {
@@ -134,7 +135,7 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
                 * Lanczos.LargestEigenvalue(
                     level.Layout,
                     level.Constraints,
-                    (x, y) => level.Operator.Add(x, y, symmetric: true),
+                    (x, y) => level.Matrix.Add(x, y, symmetric: true),
                     InverseDiagonal
                 );
         }

@@ -2,20 +2,6 @@ using System.Numerics;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>An approximate inverse. Its argument and its result both satisfy the constraints.</summary>
-[Collective]
-internal interface IPreconditioner<T>
-    where T : unmanaged, IFloatingPointIeee754<T>
-{
-    /// <summary>
-    /// Catches up with the coefficients. Between two renewals everything stays as it was, so it stays consistent.
-    /// What is dear and changes slowly, such as eigenvalue bounds and large factors, waits for a thorough one.
-    /// </summary>
-    void Renew(bool thorough);
-
-    void Apply(AlignedArray<T> residual, AlignedArray<T> correction);
-}
-
 /// <summary>A system on one level, in one precision.</summary>
 [Collective]
 internal sealed class Level<T>

@@ -2,16 +2,6 @@ using System.Numerics;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>How to build a preconditioner, in either precision, for whatever system it is put to.</summary>
-internal abstract record PreconditionerRecipe
-{
-    /// <summary>Whether it is to be renewed before every solve.</summary>
-    public virtual bool IsPerishable => false;
-
-    public abstract IPreconditioner<T> Build<T>(LinearSystem system)
-        where T : unmanaged, IFloatingPointIeee754<T>;
-}
-
 internal sealed record DirectRecipe : PreconditionerRecipe
 {
     public override IPreconditioner<T> Build<T>(LinearSystem system) =>
@@ -25,69 +15,24 @@ internal sealed record SmoothingRecipe(SmootherRecipe Smoother) : Preconditioner
         new Multigrid<T>(new Level<T>(system, system.Mesh, false), Smoother, 1, false, null, null);
 }
 
-/// <summary>
-/// V-cycles over the coarser meshes, then over lower degrees, then over aggregates, until a level is cheap to factor.
-/// The choice depends on sizes alone, so it is the same on any number of ranks.
-/// </summary>
+/// <summary>V-cycles over a system's <see cref="Hierarchy{T}"/>.</summary>
 internal sealed record MultigridRecipe(SmootherRecipe Smoother, int Cycles, bool OneSided) : PreconditionerRecipe
 {
-    public override IPreconditioner<T> Build<T>(LinearSystem system) => Build<T>(system, system.Mesh, false);
-
-    private IPreconditioner<T> Build<T>(LinearSystem system, MeshLevel mesh, bool coarse)
-        where T : unmanaged, IFloatingPointIeee754<T>
+    public override IPreconditioner<T> Build<T>(LinearSystem system)
     {
-        var level = new Level<T>(system, mesh, coarse);
-        Multigrid<T> Over(LinearSystem lower, MeshLevel coarser) =>
-            new(
-                level,
-                Smoother,
-                coarse ? 1 : Cycles,
-                OneSided,
-                Build<T>(lower, coarser, true),
-                new Level<T>(lower, coarser, true)
-            );
-        if (mesh.Coarser is not null)
+        var hierarchy = new Hierarchy<T>(system);
+        List<Level<T>> levels = hierarchy.Levels;
+        IPreconditioner<T> cycle = hierarchy.CoarseSolver;
+        for (int k = levels.Count - (hierarchy.CoarseSolver.NeedsSmoothing ? 1 : 2); k >= 0; k--)
         {
-            return Over(system, mesh.Coarser);
+            cycle = new Multigrid<T>(levels[k], Smoother, k == 0 ? Cycles : 1, OneSided, cycle, levels.ElementAtOrDefault(k + 1));
         }
 
-        bool lowers = system.Dual.Length == 0 && system.Unknowns.Any(unknown => unknown.Space.Degree > 1);
-        bool aggregates = system.Unknowns is [{ Space.Degree: 1 }];
-        if (!lowers && !aggregates)
-        {
-            // A saddle point's factors do not survive rounding to float.
-            return new DirectSolver<T, double>(system, mesh, coarse);
-        }
-
-        // The factors hold at least the matrix, so one that is plainly too large is not even analysed.
-        long budget = Math.Clamp(3 * system.WholeCount, 400_000, 4_000_000);
-        double rowLength = system.Unknowns.Sum(unknown =>
-            unknown.Space.Components * Math.Pow(1 + unknown.Space.Degree, mesh.Dimension)
-        );
-        if (
-            level.Layout.GlobalCount * rowLength <= budget
-            && level.Layout.GlobalCount <= mesh.Machine.LargestFactored
-            && new DirectSolver<T, T>(system, mesh, coarse) is var direct
-            && direct.Entries <= budget
-        )
-        {
-            return direct;
-        }
-
-        return lowers
-            ? Over(system.Lowered(), mesh)
-            : new Multigrid<T>(
-                level,
-                Smoother,
-                coarse ? 1 : Cycles,
-                OneSided,
-                new AlgebraicCorrection<T>(system, mesh, coarse),
-                null
-            );
+        return cycle;
     }
 }
 
-/// <summary>One level of a V-cycle.</summary>
+/// <summary>One level of the multigrid V-cycle (Brandt, 1977), with operators that are discretised anew.</summary>
 /// <param name="level">Its system.</param>
 /// <param name="recipe">Its smoother.</param>
 /// <param name="cycles">How often the cycle runs.</param>
@@ -158,8 +103,9 @@ internal sealed class Multigrid<T>(
             AlignedArray<T> right = lower.Layout.Borrow<T>(),
                 solution = lower.Layout.Borrow<T>();
             transfer.Restrict(fromZero ? b : defect, right, fromZero ? 1 : -1, false);
-            lower.Constraints.Apply(right);
+            lower.Constraints.Condense(right);
             solver.Apply(right, solution);
+            lower.Constraints.Ties?.Expand(solution);
             transfer.Interpolate(solution, x, 1, !fromZero);
             level.Constraints.Apply(x);
             lower.Layout.Return(right, solution);

@@ -27,6 +27,9 @@ internal sealed record LinearSystem(MeshLevel Mesh, Unknown[] Unknowns, bool[] M
     /// </summary>
     public Action<Safeguard>? Safeguards { get; init; }
 
+    /// <summary>The terms of the global unknowns, if there are any.</summary>
+    public Border<double>? Border { get; init; }
+
     public int[] All => [.. Enumerable.Range(0, Unknowns.Length)];
 
     public int[] Primary => [.. All.Where(f => !Multipliers[f])];

@@ -1,0 +1,65 @@
+using System.Numerics;
+
+namespace FsiDsl.Kernels;
+
+/// <summary>
+/// The levels of a multigrid method and its coarse solver. It descends over the coarser meshes and then over lower
+/// degrees, until a level is cheap to factor; below degree 1 come aggregates. The choice depends on sizes alone, so it
+/// is the same on any number of ranks.
+/// </summary>
+[Collective]
+internal sealed class Hierarchy<T>
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    public Hierarchy(LinearSystem system)
+    {
+        Levels = [new Level<T>(system, system.Mesh, false)];
+        ICoarseSolver<T>? solver;
+        while ((solver = SolverFor(Levels[^1])) is null)
+        {
+            (LinearSystem own, MeshLevel mesh) = (Levels[^1].System, Levels[^1].Mesh);
+            Levels.Add(mesh.Coarser is null ? new(own.Lowered(), mesh, true) : new(own, mesh.Coarser, true));
+        }
+
+        CoarseSolver = solver;
+    }
+
+    /// <summary>From the finest to the coarsest.</summary>
+    public List<Level<T>> Levels { get; }
+
+    public ICoarseSolver<T> CoarseSolver { get; }
+
+    /// <summary>Null for a level that has another below it.</summary>
+    private static ICoarseSolver<T>? SolverFor(Level<T> level)
+    {
+        (LinearSystem system, MeshLevel mesh, bool coarse) = (level.System, level.Mesh, level.IsCoarse);
+        bool lowers = system.Dual.Length == 0 && system.Unknowns.Any(unknown => unknown.Space.Degree > 1);
+        if (mesh.Coarser is not null)
+        {
+            return null;
+        }
+
+        if (!lowers && system.Unknowns is not [{ Space.Degree: 1 }])
+        {
+            // A saddle point's factors do not survive rounding to float.
+            return new DirectSolver<T, double>(system, mesh, coarse);
+        }
+
+        // The factors hold at least the matrix, so one that is plainly too large is not even analysed.
+        long budget = Math.Clamp(3 * system.WholeCount, 400_000, 4_000_000);
+        double rowLength = system.Unknowns.Sum(unknown =>
+            unknown.Space.Components * Math.Pow(1 + unknown.Space.Degree, mesh.Dimension)
+        );
+        if (
+            level.Layout.GlobalCount * rowLength <= budget
+            && level.Layout.GlobalCount <= mesh.Machine.LargestFactored
+            && new DirectSolver<T, T>(system, mesh, coarse) is var direct
+            && direct.Entries <= budget
+        )
+        {
+            return direct;
+        }
+
+        return lowers ? null : new AlgebraicCorrection<T>(system, mesh, coarse);
+    }
+}
