@@ -81,7 +81,7 @@ let upwards =
 
 /// A property counts as a call only if it has a mark of its own.
 let calls =
-    [ for node, around, used in uses do
+    [ for _, around, used in uses do
           let runs =
               match used with
               | :? IMethodSymbol as own -> own.MethodKind <> MethodKind.LocalFunction
@@ -89,21 +89,28 @@ let calls =
               | _ -> false
 
           if runs && not (around :? INamespaceSymbol) then
-              node, memberOf around, used ]
+              memberOf around, used ]
 
-/// Private members need no mark, and pass the duty on to their callers.
-let rec unmarked (hidden: ISymbol list) =
-    let isAmong (symbols: ISymbol list) (symbol: ISymbol) = List.exists symbol.Equals symbols
-    let found = calls |> List.filter (fun (_, around, used) -> (isMarked used || isAmong hidden used) && not (isMarked around))
-    let inner, outer = found |> List.partition (fun (_, around, _) -> around.DeclaredAccessibility = Accessibility.Private)
+/// The members that reach a collective call and have no mark, each with what it calls.
+let rec unmarked (known: (ISymbol * ISymbol) list) =
+    let reaches (symbol: ISymbol) = known |> List.exists (fst >> symbol.Equals)
 
-    match [ for _, around, _ in inner do if not (isAmong hidden around) then around ] with
-    | [] ->
-        [ for _, around, used in outer |> List.distinctBy (fun (_, around, _) -> around) ->
+    match
+        List.distinctBy
+            fst
+            [ for around, used in calls do
+                  if (isMarked used || reaches used) && not (isMarked around || reaches around) then
+                      around, used ]
+    with
+    | [] -> known
+    | more -> unmarked (known @ more)
+
+let silent =
+    [ for around, used in unmarked [] do
+          if around.DeclaredAccessibility <> Accessibility.Private then
               $"{where (around.DeclaringSyntaxReferences[0].GetSyntax())}: {around.Name} calls {used.Name}, "
               + "so mark it [Collective]." ]
-    | more -> unmarked (more @ hidden)
 
-let faults = upwards @ unmarked []
+let faults = upwards @ silent
 faults |> List.iter (eprintfn "%s")
 exit (min 1 faults.Length)

@@ -3,6 +3,7 @@ module FsiDsl.Tests.MpiTests
 open System
 open System.IO
 open Expecto
+open FsiDsl.Kernels
 open FsiDsl.Tests.Support
 open FsiDsl.Tests.Shell
 
@@ -62,7 +63,7 @@ let private solvesAlike (folder: string) =
             Expect.isGreaterThan (abs serial) 1e-6 "the duct moves"
             expectNear (1e-6 * abs serial) actual serial what
 
-    expectAlike "on three threads" (Probe.duct (Machines.placed Kernels.Communicator.Serial 3 Kernels.Machine.WidestVectorBytes))
+    expectAlike "on three threads" (Probe.duct (Machines.placed Communicator.Serial 3 Machine.WidestVectorBytes))
 
     if not (installed "mpiexec.mpich") then
         skiptest "mpiexec.mpich is not installed."

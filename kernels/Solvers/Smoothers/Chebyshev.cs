@@ -14,6 +14,7 @@ internal interface ISmoother<T>
     void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero);
 }
 
+[Collective]
 internal abstract record SmootherRecipe
 {
     public abstract ISmoother<T> Build<T>(Level<T> level)
