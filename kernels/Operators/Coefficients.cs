@@ -1,6 +1,7 @@
 namespace FsiDsl.Kernels;
 
 /// <summary>The fields and numbers that some programs read, on one level.</summary>
+[Collective]
 internal sealed class Coefficients(MeshLevel mesh, BoundProgram[] programs)
 {
     private readonly FieldData[] fields = [.. programs.SelectMany(program => program.Coefficients).Distinct()];

@@ -1,6 +1,7 @@
 namespace FsiDsl.Kernels;
 
 /// <summary>A sum of integrals against test functions, such as a residual, which gives a vector.</summary>
+[Collective]
 internal sealed unsafe class LinearForm
 {
     private readonly Layout layout;

@@ -14,6 +14,7 @@ internal static class ReferenceBackEnd
         return results;
     }
 
+    [Collective]
     public static double[] Assemble(Layout layout, Term[] terms)
     {
         AlignedArray<double> vector = layout.Allocate<double>();

@@ -1,6 +1,7 @@
 namespace FsiDsl.Kernels;
 
 /// <summary>Runs programs that have results and no test function, and reduces the results.</summary>
+[Collective]
 internal sealed unsafe class Sampler
 {
     private readonly MeshLevel mesh;

@@ -20,6 +20,7 @@ internal sealed class Schedule
     private readonly (Stretch[][] Chunks, TaskGraph? Graph) border;
     private readonly (Stretch[][] Chunks, TaskGraph? Graph) interior;
 
+    [Collective]
     public Schedule(MeshLevel mesh, IReadOnlyList<CellSet> sets, int lanes)
     {
         team = mesh.Machine.Team;

@@ -3,6 +3,7 @@ using System.Runtime.InteropServices;
 namespace FsiDsl.Kernels;
 
 /// <summary>Joins the job of the MPI launcher that started this process.</summary>
+[Collective]
 internal static class Launcher
 {
     private const string Otherwise = "To run as one process, set FSIDSL_MPI=off.";

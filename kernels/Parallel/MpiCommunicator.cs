@@ -22,6 +22,7 @@ internal sealed unsafe class MpiCommunicator : Communicator
     private double[] partial = [];
     private bool ended;
 
+    [Collective]
     public MpiCommunicator(MpiLibrary mpi)
     {
         this.mpi = mpi;

@@ -9,6 +9,7 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
     private const double LargestCorrection = 0.05;
 
     /// <summary>Moves the nodes of these faces onto their surfaces, and lets the nodes inside cells follow.</summary>
+    [Collective]
     public static void Snap(MeshLevel mesh, IReadOnlyList<RoundBoundary> curves)
     {
         if (curves.Count > 0)

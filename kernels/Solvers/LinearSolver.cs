@@ -12,8 +12,9 @@ internal readonly record struct MissedCycle(int Iterations, int Allowed, double 
 
 /// <summary>
 /// Restarted CG or FGMRES with a lagged preconditioner, for a system that is solved again and again while its
-/// coefficients change. It never changes its method: the caller does. Every method is collective.
+/// coefficients change. It never changes its method: the caller does.
 /// </summary>
+[Collective]
 internal sealed class LinearSolver
 {
     // A fresh preconditioner that needs more iterations a digit than this is slow.

@@ -1,5 +1,6 @@
 namespace FsiDsl.Kernels;
 
+[Collective]
 internal static class Distance
 {
     /// <summary>

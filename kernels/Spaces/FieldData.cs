@@ -12,6 +12,7 @@ internal sealed unsafe class FieldData
     private FieldData? sample;
     private long sampled = -1;
 
+    [Collective]
     public FieldData(MeshLevel mesh, SpaceRecipe recipe)
     {
         (Mesh, Recipe, Layout) = (mesh, recipe, Layout.Of(mesh, [recipe]));
@@ -81,7 +82,8 @@ internal sealed unsafe class FieldData
             ? new(storage[2 * node], storage[(2 * node) + 1], 0)
             : new(storage[3 * node], storage[(3 * node) + 1], storage[(3 * node) + 2]);
 
-    /// <summary>The field at the nodes of its own level or a coarser one. Collective.</summary>
+    /// <summary>The field at the nodes of its own level or a coarser one.</summary>
+    [Collective]
     public FieldData On(MeshLevel level)
     {
         if (level == Mesh)
@@ -100,6 +102,7 @@ internal sealed unsafe class FieldData
     }
 
     /// <summary>The same function on its own level or a finer one.</summary>
+    [Collective]
     public FieldData Refined(MeshLevel level)
     {
         if (level == Mesh)
@@ -113,6 +116,7 @@ internal sealed unsafe class FieldData
     }
 
     /// <summary>Takes the values of a field on this level or the next coarser one.</summary>
+    [Collective]
     public void InterpolateFrom(FieldData source) => Write(values =>
     {
         int components = Recipe.Components;

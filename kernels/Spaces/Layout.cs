@@ -21,6 +21,7 @@ internal sealed partial class Layout
     private readonly Stack<object> spareDoubles = [];
     private readonly Stack<object> spareFloats = [];
 
+    [Collective]
     public Layout(MeshLevel mesh, Space[] spaces)
     {
         (Mesh, Spaces, Offsets) = (mesh, spaces, new int[spaces.Length + 1]);
@@ -66,6 +67,7 @@ internal sealed partial class Layout
 
     public static List<Layout> All(MeshLevel mesh) => mesh.Derived(() => new List<Layout>());
 
+    [Collective]
     public static Layout Of(MeshLevel mesh, IEnumerable<SpaceRecipe> recipes)
     {
         Space[] spaces = [.. recipes.Select(recipe => new Space(recipe.On(mesh), recipe.Components))];
@@ -117,6 +119,7 @@ internal sealed partial class Layout
         }
     }
 
+    [Collective]
     public void CopyFromOwners<T>(AlignedArray<T> vector)
         where T : unmanaged, IFloatingPointIeee754<T>
     {

@@ -36,6 +36,7 @@ internal sealed class MeshLevel(
     public SpaceRecipe GeometrySpace => new(2, Dimension, new int[Topology.PartCount], false);
 
     /// <summary>The nodes' initial positions.</summary>
+    [Collective]
     public FieldData Coordinates => coordinates ??= new FieldData(this, GeometrySpace);
 
     /// <summary>The table of vertex keys gives each cell this many entries.</summary>

@@ -13,6 +13,7 @@ internal sealed class Numbering
     private readonly int[] cellNodes;
     private Layout? scalarLayout;
 
+    [Collective]
     public Numbering(MeshLevel mesh, SpaceRecipe recipe)
     {
         (Mesh, Degree, this.recipe) = (mesh, recipe.Degree, recipe);
@@ -69,12 +70,14 @@ internal sealed class Numbering
     public (int Rank, int[] Nodes)[] Neighbours { get; }
 
     /// <summary>One number a node.</summary>
+    [Collective]
     public Layout ScalarLayout => scalarLayout ??= new Layout(Mesh, [new Space(this, 1)]);
 
     /// <summary>A cell's nodes; none where the space does not live.</summary>
     public ReadOnlySpan<int> Nodes(int cell) => cellNodes.AsSpan(starts[cell], starts[cell + 1] - starts[cell]);
 
-    /// <summary>The nodes in some places, also those that only another rank sees there. Collective.</summary>
+    /// <summary>The nodes in some places, also those that only another rank sees there.</summary>
+    [Collective]
     public int[] NodesOn(IEnumerable<Place> places)
     {
         if (places.All(place => recipe.Covers(Mesh.Topology.PartOf(place))))
@@ -97,7 +100,8 @@ internal sealed class Numbering
         return [.. nodes.Order()];
     }
 
-    /// <summary>For each node, how many of the faces or cells in some places have it. Collective.</summary>
+    /// <summary>For each node, how many of the faces or cells in some places have it.</summary>
+    [Collective]
     public AlignedArray<double> FacesAt(IEnumerable<Place> places)
     {
         AlignedArray<double> counts = ScalarLayout.Allocate<double>();
@@ -115,6 +119,7 @@ internal sealed class Numbering
     }
 
     /// <summary>Each key goes to a rank chosen by its value, which tells all who sent it about each other.</summary>
+    [Collective]
     public static (int Rank, int[] Nodes)[] FindSharing(Communicator ranks, NodeKey[] keys)
     {
         if (ranks.Size == 1)

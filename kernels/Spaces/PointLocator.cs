@@ -3,6 +3,7 @@ namespace FsiDsl.Kernels;
 /// <summary>Finds the cells that hold points, on the initial mesh or a moved one, whichever rank owns them.</summary>
 /// <param name="positions">Where the nodes are. The search follows their changes.</param>
 /// <param name="parts">The parts to look in. A point on the border of two goes to the earlier one.</param>
+[Collective]
 internal sealed class PointLocator(FieldData positions, int[] parts)
 {
     // A point on a curved boundary may lie this far outside its cell, in reference coordinates.

@@ -23,6 +23,7 @@ internal sealed record SpaceRecipe(int Degree, int Components, int[] Pieces, boo
     public SpaceRecipe Within(int[] parts) =>
         this with { Pieces = [.. Pieces.Select((piece, part) => parts.Contains(part) ? piece : -1)] };
 
+    [Collective]
     public Numbering On(MeshLevel mesh) =>
         mesh.DerivedCollectively(this with { Components = 1 }, () => new Numbering(mesh, this));
 }

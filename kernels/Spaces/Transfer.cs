@@ -117,6 +117,7 @@ internal sealed unsafe class SystemTransfer(Layout source, Layout target)
         }
     }
 
+    [Collective]
     public void Restrict<T>(AlignedArray<T> from, AlignedArray<T> to, double scale, bool add)
         where T : unmanaged, IFloatingPointIeee754<T>
     {

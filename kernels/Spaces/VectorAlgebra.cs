@@ -97,10 +97,12 @@ internal sealed unsafe partial class Layout
             }
         );
 
+    [Collective]
     public double Dot<T>(AlignedArray<T> x, AlignedArray<T> y)
         where T : unmanaged, IFloatingPointIeee754<T> => Dots(x, [y], 1)[0];
 
     /// <summary>The products of x with the first vectors of a list, in one pass and one reduction.</summary>
+    [Collective]
     public double[] Dots<T>(AlignedArray<T> x, IReadOnlyList<AlignedArray<T>> others, int count)
         where T : unmanaged, IFloatingPointIeee754<T> => Sums(count, (sums, _, start, length) =>
         {
@@ -111,6 +113,7 @@ internal sealed unsafe partial class Layout
         });
 
     /// <summary>Each field's sum of squares.</summary>
+    [Collective]
     public double[] SquaresByField(AlignedArray<double> x) =>
         Sums(Spaces.Length, (sums, f, start, length) => sums[f] += Dot(x.Pointer + start, x.Pointer + start, length));
 

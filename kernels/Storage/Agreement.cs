@@ -3,6 +3,7 @@ using System.Text;
 namespace FsiDsl.Kernels;
 
 /// <summary>Work on files fails on one rank, but every rank must then take the same path.</summary>
+[Collective]
 internal static class Agreement
 {
     /// <summary>Runs local work, and raises the first rank's error, if there is one, on all of them.</summary>

@@ -45,7 +45,8 @@ internal sealed class Checkpoint : IStoredState
 
     public IReadOnlyDictionary<string, int> Fields { get; }
 
-    /// <summary>Fills an empty folder, down to the disk. Only rank 0's attachments count. Collective.</summary>
+    /// <summary>Fills an empty folder, down to the disk. Only rank 0's attachments count.</summary>
+    [Collective]
     public static void Write(
         Communicator ranks, string folder, Snapshot snapshot, IEnumerable<(string Name, byte[] Bytes)> attachments)
     {
@@ -85,7 +86,8 @@ internal sealed class Checkpoint : IStoredState
         });
     }
 
-    /// <summary>Opens a checkpoint if all its checksums hold, and otherwise says what is wrong. Collective.</summary>
+    /// <summary>Opens a checkpoint if all its checksums hold, and otherwise says what is wrong.</summary>
+    [Collective]
     public static (Checkpoint? Sound, string Damage) Open(Communicator ranks, string folder)
     {
         string text = Agreement.FromRoot(ranks, () =>
@@ -120,6 +122,7 @@ internal sealed class Checkpoint : IStoredState
 
     // Each rank reads an equal share of the stored nodes and hands each to the rank that its key names.
     // The same rule then tells every rank whom to ask.
+    [Collective]
     public double[] Read(string field, NodeKey[] keys)
     {
         if (!Fields.TryGetValue(field, out int components))

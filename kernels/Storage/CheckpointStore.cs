@@ -3,6 +3,7 @@ using System.Text.RegularExpressions;
 namespace FsiDsl.Kernels;
 
 /// <summary>The checkpoints of one run. A checkpoint gets its name only once it is whole, and two are kept.</summary>
+[Collective]
 internal sealed partial class CheckpointStore(Communicator ranks, string runFolder)
 {
     private const int Kept = 2;

@@ -25,7 +25,8 @@ internal static class VtuFile
             Shape.Prism, "000 200 020 002 202 022 100 110 010 102 112 012 001 201 021 101 111 011")),
     };
 
-    /// <summary>Writes STEM.vtu or, from many ranks, STEM.pvtu and its pieces. Returns that name. Collective.</summary>
+    /// <summary>Writes STEM.vtu or, from many ranks, STEM.pvtu and its pieces. Returns that name.</summary>
+    [Collective]
     public static string Write(Communicator ranks, string folder, string stem, Frame frame)
     {
         string Piece(int rank) => ranks.Size == 1 ? stem + ".vtu" : $"{stem}-{rank:D4}.vtu";

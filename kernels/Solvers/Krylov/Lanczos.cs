@@ -3,6 +3,7 @@ using System.Numerics;
 namespace FsiDsl.Kernels;
 
 /// <summary>Lanczos's method (1950) for the largest eigenvalue, from the coefficients of conjugate gradients.</summary>
+[Collective]
 internal static class Lanczos
 {
     private const int Steps = 12;

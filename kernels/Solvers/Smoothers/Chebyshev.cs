@@ -53,6 +53,7 @@ internal sealed unsafe class Chebyshev<T>(
     /// <summary>A bound on the eigenvalues of the scaled operator.</summary>
     public double Top { get; set; } = 1;
 
+    [Collective]
     public void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero)
     {
         double centre = Top * (1 + (1 / recipe.Ratio)) / 2,
