@@ -37,7 +37,8 @@ let tests =
                 [| for column in columns -> simulation[column] |])
 
         let theirs =
-            File.ReadAllLines(data "fsi3i_level1_flapping.csv")[1..] |> Array.map (_.Split(',') >> Array.map float)
+            File.ReadAllLines(data "fsi3i_level1_flapping.csv")[1..]
+            |> Array.map (_.Split(',') >> Array.map float)
 
         // The flapping grows out of an instability, so errors of the first seconds show as a shift of its phase.
         for k, column in List.indexed columns do

@@ -25,8 +25,7 @@ let private manifestOf (name: string) = $"{name}.case/manifest.json"
 
 let private scriptOf (name: string) = $"{name}.case/script.bin"
 
-let private tryRead (path: string) =
-    ScriptCache.attempt (fun () -> Json.tryParse<Manifest> (File.ReadAllText path))
+let private tryRead (path: string) = ScriptCache.attempt (fun () -> Json.tryParse<Manifest>(File.ReadAllText path))
 
 /// An assembly whose entry point calls this command's.
 let private launcher () =

@@ -90,18 +90,20 @@ let private data (animation: Animation) (array: string) (state: RunState option)
         | _ -> [||]
 
     let json =
-        Json.text
-            (Json.members<objnull>
+        Json.text (
+            Json.members<objnull>
                 [ "animation", animation.ToJson()
                   "array", array
                   "timed", box (state |> Option.exists _.Simulation.End.IsSome)
                   "running", box (state |> Option.exists (fun run -> run.Status = RunStatus.Running))
-                  "place", place ])
+                  "place", place ]
+        )
 
     json.Replace("<", "\\u003c")
 
 let private page (title: string) (above: string list) (below: string list) (data: string) =
-    let script = [ "animation.js"; "colours.js"; "raster.js"; "drawing.js"; "viewer.js" ] |> List.map resource
+    let script =
+        [ "animation.js"; "colours.js"; "raster.js"; "drawing.js"; "viewer.js" ] |> List.map resource
 
     [ "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
       "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"

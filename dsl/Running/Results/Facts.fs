@@ -61,9 +61,14 @@ module internal Facts =
     let store (facts: Facts) : StoredFacts =
         let item (fact: Fact) : StoredFact =
             let numbers = [ for sum, size in fact.Samples -> $"{Wording.exact sum} {Wording.exact size}" ]
-            { Name = fact.Name; Texts = Array.ofList fact.Texts; Samples = String.concat " " numbers }
 
-        { Build = facts.Build; Horizon = facts.Horizon; Items = facts.Items |> Seq.map item |> Array.ofSeq }
+            { Name = fact.Name
+              Texts = Array.ofList fact.Texts
+              Samples = String.concat " " numbers }
+
+        { Build = facts.Build
+          Horizon = facts.Horizon
+          Items = facts.Items |> Seq.map item |> Array.ofSeq }
 
     let restore (stored: StoredFacts) : Facts =
         { Build = stored.Build

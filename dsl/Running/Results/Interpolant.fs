@@ -2,15 +2,15 @@ namespace FsiDsl
 
 open System
 
-/// The piecewise cubic through at least four samples at increasing times. Each piece uses the four nearest.
+/// The piecewise cubic through at least four samples at increasing times. Each interval uses the four nearest.
 [<Sealed>]
 type internal Interpolant(times: float[], values: float[]) =
     let interval (time: float) =
         let found = Array.BinarySearch<float>(times, time)
         Math.Clamp((if found >= 0 then found else ~~~found - 1), 0, times.Length - 2)
 
-    /// The piece's coefficients, in powers of the time since its start.
-    let piece (index: int) =
+    /// The cubic's coefficients, in powers of the time since its interval began.
+    let cubicOn (index: int) =
         let first = Math.Clamp(index - 1, 0, times.Length - 4)
         let slope i = (values[i + 1] - values[i]) / (times[i + 1] - times[i])
         let bend i = (slope (i + 1) - slope i) / (times[i + 2] - times[i])
@@ -27,7 +27,7 @@ type internal Interpolant(times: float[], values: float[]) =
 
     member _.At(time: float) : float =
         let index = interval time
-        let struct (a, b, c, d) = piece index
+        let struct (a, b, c, d) = cubicOn index
         let s = time - times[index]
         a + s * (b + s * (c + s * d))
 
@@ -44,7 +44,7 @@ type internal Interpolant(times: float[], values: float[]) =
             [| start
                finish
                for index in interval start .. interval finish do
-                   let struct (_, b, c, d) = piece index
+                   let struct (_, b, c, d) = cubicOn index
                    let q = -(c + Math.CopySign(sqrt (c * c - 3.0 * b * d), c))
 
                    for s in [| 0.0; b / q; q / (3.0 * d) |] do

@@ -101,7 +101,9 @@ module internal JournalFiles =
             journal.Events.AddRange run.Events
             journal.Frames.AddRange run.Frames
 
-            { Journal = journal; Identity = pairs run.Identity; Settings = pairs run.Settings })
+            { Journal = journal
+              Identity = pairs run.Identity
+              Settings = pairs run.Settings })
 
     let unpack (checkpoint: Checkpoint) : StoredRun =
         match parse (Encoding.UTF8.GetString(checkpoint.Attachment "run.json")) with

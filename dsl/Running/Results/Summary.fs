@@ -66,7 +66,8 @@ module internal Summary =
         let simulation = state.Simulation
 
         let counts (item: IterationCounts) =
-            item.Label, Json.members<objnull> [ "first", item.First; "mean", item.Mean; "max", item.Max; "solves", item.Solves ]
+            item.Label,
+            Json.members<objnull> [ "first", item.First; "mean", item.Mean; "max", item.Max; "solves", item.Solves ]
 
         let statistics (series: ColumnSeries) =
             series.Column.Name,

@@ -24,7 +24,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
               dataOf previous, dataOf current
               dataOf older, dataOf previous ]
 
-    let copies = Dictionary<FieldData, FieldData>(HashIdentity.Reference)
+    let backups = Dictionary<FieldData, FieldData>(HashIdentity.Reference)
 
     let copy (source: FieldData, target: FieldData) = target.Write(fun values -> source.CopyTo values)
 
@@ -51,12 +51,12 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
             else
                 level
 
-        let read (pieces: int[]) =
+        let read (patches: int[]) =
             let recipe =
                 SpaceRecipe(
                     int state.Numbers[$"degree of {name}"],
                     target.Recipe.Components,
-                    pieces,
+                    patches,
                     target.Recipe.Discontinuous
                 )
 
@@ -67,9 +67,9 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
 
         [ 0 .. domain.Topology.PartCount ]
         |> List.fold
-            (fun (known: float[]) piece ->
+            (fun (known: float[]) patch ->
                 if anyMissing known then
-                    let other = read (target.Recipe.Pieces |> Array.map (fun own -> if own < 0 then own else piece))
+                    let other = read (target.Recipe.Pieces |> Array.map (fun own -> if own < 0 then own else patch))
                     Array.map2 (fun first second -> if Double.IsNaN first then second else first) known other
                 else
                     known)
@@ -84,10 +84,10 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
 
         for _, data in fields () do
             if not (List.contains data shifted) then
-                if not (copies.ContainsKey data) then
-                    copies[data] <- FieldData(domain.Level, data.Recipe)
+                if not (backups.ContainsKey data) then
+                    backups[data] <- FieldData(domain.Level, data.Recipe)
 
-                copy (data, copies[data])
+                copy (data, backups[data])
 
         numbers <- [ for _, get, set in clock.Numbers -> set, get () ]
         time <- domain.Time
@@ -97,7 +97,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
         if domain.Time <> time then
             List.iter copy (shiftsBack ())
 
-        for kept in copies do
+        for kept in backups do
             copy (kept.Value, kept.Key)
 
         numbers |> List.iter (fun (set, value) -> set value)
