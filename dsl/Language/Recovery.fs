@@ -81,7 +81,7 @@ type internal Recovery(linear: LinearSolver, target: Target, solver: Solver, tit
 
     let renewal say setback =
         match setback with
-        | Setback.Missed cycle when not linear.Schedule.IsThoroughlyFresh && (isExhausted cycle || cycle.Stalled) ->
+        | Setback.Missed cycle when not linear.Schedule.IsFullyFresh && (isExhausted cycle || cycle.Stalled) ->
             say "a preconditioner has gone stale before its time"
             linear.RenewPreconditioner()
             true

@@ -31,8 +31,8 @@ internal sealed class ReferenceCell
         new(Shape.Prism, [2, 1]),
     ];
 
-    // Barycentric coordinates of each simplex factor, as (slope, offset). Face f is where coordinate f vanishes.
-    private readonly List<(int[] Slope, int Offset)> coordinates = [];
+    // Barycentric coordinates of each simplex factor, as (gradient, offset). Face f is where coordinate f vanishes.
+    private readonly List<(int[] Gradient, int Offset)> coordinates = [];
     private readonly int[][][] lattices;
 
     private ReferenceCell(Shape shape, int[] simplices)
@@ -44,10 +44,10 @@ internal sealed class ReferenceCell
             int[] last = new int[3];
             for (int i = 0; i < size; i++, Dimension++)
             {
-                int[] slope = new int[3];
-                slope[Dimension] = 1;
+                int[] gradient = new int[3];
+                gradient[Dimension] = 1;
                 last[Dimension] = -1;
-                coordinates.Add((slope, 0));
+                coordinates.Add((gradient, 0));
             }
 
             coordinates.Add((last, 1));
@@ -97,7 +97,7 @@ internal sealed class ReferenceCell
     };
 
     /// <summary>The outward normal, scaled by the face's measure over that of its own reference cell.</summary>
-    public double[] FaceNormal(int face) => Array.ConvertAll(coordinates[face].Slope, s => (double)-s);
+    public double[] FaceNormal(int face) => Array.ConvertAll(coordinates[face].Gradient, s => (double)-s);
 
     /// <summary>The least barycentric coordinate of a point: negative outside the cell.</summary>
     public double Depth(double[] point) => Enumerable.Range(0, FaceCount).Min(m => Coordinate(m, point));
@@ -114,7 +114,7 @@ internal sealed class ReferenceCell
                 double factor = (scaled - s) / (s + 1);
                 for (int i = 0; i < 3; i++)
                 {
-                    jet[i + 1] = (jet[i + 1] * factor) + (jet[0] * degree * coordinates[m].Slope[i] / (s + 1));
+                    jet[i + 1] = (jet[i + 1] * factor) + (jet[0] * degree * coordinates[m].Gradient[i] / (s + 1));
                 }
 
                 jet[0] *= factor;
@@ -126,14 +126,14 @@ internal sealed class ReferenceCell
 
     private double Coordinate(int m, double[] point)
     {
-        (int[] slope, int offset) = coordinates[m];
-        return offset + (slope[0] * point[0]) + (slope[1] * point[1]) + (slope[2] * point[2]);
+        (int[] gradient, int offset) = coordinates[m];
+        return offset + (gradient[0] * point[0]) + (gradient[1] * point[1]) + (gradient[2] * point[2]);
     }
 
     private int Steps(int m, int[] node, int degree)
     {
-        (int[] slope, int offset) = coordinates[m];
-        return (offset * degree) + (slope[0] * node[0]) + (slope[1] * node[1]) + (slope[2] * node[2]);
+        (int[] gradient, int offset) = coordinates[m];
+        return (offset * degree) + (gradient[0] * node[0]) + (gradient[1] * node[1]) + (gradient[2] * node[2]);
     }
 
     private int[][] BuildLattice(int degree)

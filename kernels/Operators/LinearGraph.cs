@@ -58,7 +58,7 @@ internal sealed class LinearGraph
             (double, int)[] odd = [.. Half(-1)];
             if (n == 3 && even is [(double outer, int ends), (double inner, int middle)])
             {
-                // On the second difference, the middle node counts once in a value and not at all in a slope.
+                // On the second difference, the middle node counts once in a value and not at all in a derivative.
                 even = [(outer, Sum([(1, ends), (-2, middle)])), (inner + (2 * outer), middle)];
             }
 

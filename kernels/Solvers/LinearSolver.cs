@@ -73,7 +73,7 @@ internal sealed class LinearSolver
         Schedule = inDouble ? Schedule : new();
     }
 
-    /// <summary>Renews the preconditioner thoroughly, and keeps the norm, as it must within a solve.</summary>
+    /// <summary>Renews the preconditioner in full, and keeps the norm, as it must within a solve.</summary>
     public void RenewPreconditioner()
     {
         krylov.Renew(true);
@@ -91,7 +91,7 @@ internal sealed class LinearSolver
             numbers is null || numbers.Zip(now).Any(pair => pair.First / pair.Second is > 1.3 or (> 0 and < 0.77));
         if (numbers is null || (stale && (renew || jumped || recipe.IsPerishable || Schedule.IsDue)))
         {
-            Renew(renew || jumped || Schedule.IsThoroughDue);
+            Renew(renew || jumped || Schedule.IsFullDue);
         }
     }
 
@@ -149,23 +149,23 @@ internal sealed class LinearSolver
         return (iterations, norm, slow);
     }
 
-    private void Renew(bool thorough)
+    private void Renew(bool full)
     {
         using Profile.Section timing = Level.Mesh.Machine.Measure("renewal");
-        if (thorough)
+        if (full)
         {
             Garbage.MakeRoom(Level.Mesh);
             Scaling.Renew();
             numbers = Level.Operator.Numbers();
         }
 
-        krylov.Renew(thorough);
-        if (thorough)
+        krylov.Renew(full);
+        if (full)
         {
             Garbage.Collect(Level.Mesh);
         }
 
         stale = false;
-        Schedule.NoteRenewal(thorough);
+        Schedule.NoteRenewal(full);
     }
 }

@@ -26,12 +26,12 @@ internal sealed class Bordering(Level<double> level, Scaling scaling)
     public void ClearGlobals(AlignedArray<double> vector) => Array.ForEach(layout.Globals, entry => vector[entry] = 0);
 
     /// <param name="solve">Adds A⁻¹ times a residual to a vector, up to a target.</param>
-    public void Renew(bool thorough, Action<AlignedArray<double>, AlignedArray<double>, double> solve)
+    public void Renew(bool full, Action<AlignedArray<double>, AlignedArray<double>, double> solve)
     {
         using Profile.Section timing = layout.Machine.Measure("bordering");
         AlignedArray<double> work = layout.Borrow<double>(),
             unit = layout.Borrow<double>();
-        if (thorough || constants is null)
+        if (full || constants is null)
         {
             constants = FindConstants(work);
             felt = [.. constants.Where(constant => constant.Felt).Select(constant => constant.Ones)];
@@ -42,7 +42,7 @@ internal sealed class Bordering(Level<double> level, Scaling scaling)
         {
             layout.Clear(unit);
             unit[entry] = 1;
-            loads[k] = thorough ? Misfit(unit, work).Norm : loads[k];
+            loads[k] = full ? Misfit(unit, work).Norm : loads[k];
             responses[k][entry] = 1;
             (double left, double[] column) = Misfit(responses[k], work);
             if (!(left <= loads[k]))
@@ -51,7 +51,7 @@ internal sealed class Bordering(Level<double> level, Scaling scaling)
                 (left, column) = Misfit(responses[k], work);
             }
 
-            if (left > (thorough ? Aim : Tolerated) * loads[k])
+            if (left > (full ? Aim : Tolerated) * loads[k])
             {
                 solve(work, responses[k], Aim * loads[k]);
                 column = Misfit(responses[k], work).Tested;
@@ -152,7 +152,7 @@ internal sealed class FieldsOnly<T> : IPreconditioner<T>
         inner = fields.Length == 0 ? null : recipe.Build<T>(system.Select(fields));
     }
 
-    public void Renew(bool thorough) => inner?.Renew(thorough);
+    public void Renew(bool full) => inner?.Renew(full);
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
     {

@@ -6,7 +6,7 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal abstract class Krylov
 {
-    public abstract void Renew(bool thorough);
+    public abstract void Renew(bool full);
 
     /// <summary>
     /// Adds to x a correction for a residual, which it overwrites. It ends at the target or after so many
@@ -36,18 +36,18 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
         level.Layout.Globals.Length > 0 ? new FieldsOnly<T>(system, recipe) : recipe.Build<T>(system);
 
     // No preconditioner knows the terms of low rank, so each is added by Sherman and Morrison's formula. That needs
-    // the system's response to the term's column, which is improved from one thorough renewal to the next.
+    // the system's response to the term's column, which is improved from one full renewal to the next.
     private readonly List<AlignedArray<double>> responses = [];
     private readonly List<(AlignedArray<T> Row, AlignedArray<T> Response)> updates = [];
 
     // While responses are solved for, the global unknowns are held at zero.
     private bool holdsGlobals;
 
-    public override void Renew(bool thorough)
+    public override void Renew(bool full)
     {
-        preconditioner.Renew(thorough);
+        preconditioner.Renew(full);
         holdsGlobals = true;
-        if (thorough)
+        if (full)
         {
             updates.ForEach(update => layout.Return(update.Row, update.Response));
             updates.Clear();
@@ -60,7 +60,7 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
             }
         }
 
-        bordering?.Renew(thorough, (residual, x, target) => FlexibleGmres(residual, x, target, 40));
+        bordering?.Renew(full, (residual, x, target) => FlexibleGmres(residual, x, target, 40));
         holdsGlobals = false;
     }
 

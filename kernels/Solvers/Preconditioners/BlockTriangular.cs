@@ -75,11 +75,11 @@ internal sealed class BlockTriangular<T> : IPreconditioner<T>
         }
     }
 
-    public void Renew(bool thorough) =>
+    public void Renew(bool full) =>
         blocks.ForEach(block =>
         {
             block.Coupling?.Update();
-            block.Solver.Renew(thorough);
+            block.Solver.Renew(full);
         });
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
@@ -133,11 +133,11 @@ internal sealed class Schur<T> : IPreconditioner<T>
         }
     }
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
-        mass.Renew(thorough);
+        mass.Renew(full);
         convection?.Update();
-        laplacian?.Solver.Renew(thorough);
+        laplacian?.Solver.Renew(full);
     }
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)

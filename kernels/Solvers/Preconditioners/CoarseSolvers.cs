@@ -49,10 +49,10 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
     /// <summary>If this is set, the factors are tried out, and replaced by ones with pivoting if they fail.</summary>
     public Action<Safeguard>? Safeguards { get; init; }
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
         using Profile.Section timing = machine.Measure("factorisation");
-        if ((thorough || cheap) && assembly.Update())
+        if ((full || cheap) && assembly.Update())
         {
             factors.Factor();
             pivoted = null;
@@ -85,7 +85,7 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
 internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh, bool coarse) : ICoarseSolver<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Its set-up costs many iterations and its quality decays slowly, so it sits out most thorough renewals.
+    // Its set-up costs many iterations and its quality decays slowly, so it sits out most full renewals.
     private const int RenewalsToLast = 4;
 
     // Beyond this a mass term rules, smoothing does nearly all the work, and plain aggregates are far cheaper.
@@ -98,10 +98,10 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
 
     public bool NeedsSmoothing => true;
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
         using Profile.Section timing = mesh.Machine.Measure("aggregation");
-        if (thorough && (renewals++ < 2 || renewals % RenewalsToLast == 0) && assembly.Update())
+        if (full && (renewals++ < 2 || renewals % RenewalsToLast == 0) && assembly.Update())
         {
             BilinearTerm[] terms = system.Compile(system.All, system.All, coarse);
             bool symmetric = terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply);

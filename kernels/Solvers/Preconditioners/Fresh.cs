@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>A preconditioner that is renewed thoroughly before every solve.</summary>
+/// <summary>A preconditioner that is renewed in full before every solve.</summary>
 internal sealed record FreshRecipe(PreconditionerRecipe Inner) : PreconditionerRecipe
 {
     public override bool IsPerishable => true;
@@ -13,7 +13,7 @@ internal sealed record FreshRecipe(PreconditionerRecipe Inner) : PreconditionerR
 internal sealed class Fresh<T>(IPreconditioner<T> inner) : IPreconditioner<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    public void Renew(bool thorough) => inner.Renew(true);
+    public void Renew(bool full) => inner.Renew(true);
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction) => inner.Apply(residual, correction);
 }

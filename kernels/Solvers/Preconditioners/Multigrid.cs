@@ -54,17 +54,17 @@ internal sealed class Multigrid<T>(
     private readonly string name = $"level {level.Mesh.Depth}, degree {level.System.Unknowns[0].Space.Degree}";
     private bool boundsAreStale;
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
         bool changed = level.Operator.Update();
         boundsAreStale |= changed;
-        if (changed || (thorough && boundsAreStale))
+        if (changed || (full && boundsAreStale))
         {
-            smoother.Renew(thorough);
-            boundsAreStale &= !thorough;
+            smoother.Renew(full);
+            boundsAreStale &= !full;
         }
 
-        below?.Renew(thorough);
+        below?.Renew(full);
     }
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)

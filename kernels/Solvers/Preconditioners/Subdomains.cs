@@ -52,11 +52,11 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
         }
     }
 
-    public void Renew(bool thorough) =>
+    public void Renew(bool full) =>
         subdomains.ForEach(subdomain =>
         {
             subdomain.Coupling?.Update();
-            subdomain.Solver.Renew(thorough);
+            subdomain.Solver.Renew(full);
         });
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)

@@ -9,7 +9,7 @@ internal interface ISmoother<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>The level's operator has been updated.</summary>
-    void Renew(bool thorough);
+    void Renew(bool full);
 
     void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero);
 }
@@ -126,11 +126,11 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
 
     public AlignedArray<T> InverseDiagonal => iteration.InverseDiagonal;
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
         level.Diagonal(InverseDiagonal, recipe.Skew);
         level.Constraints.InvertDiagonal(InverseDiagonal);
-        if (thorough)
+        if (full)
         {
             iteration.Top =
                 Safety

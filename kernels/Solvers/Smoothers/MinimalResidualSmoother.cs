@@ -22,7 +22,7 @@ internal sealed class MinimalResidualSmoother<T>(Level<T> level, int steps, bool
 
     private AlignedArray<T> RowScale => signedScale ?? scale;
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
         level.Diagonal(scale, 0);
         level.Constraints.InvertDiagonal(scale);

@@ -47,15 +47,15 @@ internal sealed class ZulehnerSmoother<T> : ISmoother<T>
         );
     }
 
-    public void Renew(bool thorough)
+    public void Renew(bool full)
     {
         Array.ForEach([primary.Matrix, dual.Matrix, divergence, gradient], block => block.Update());
-        velocity.Renew(thorough);
+        velocity.Renew(full);
         CellMatrices.ColumnSquares(gradient.Matrix, _ => true, velocity.InverseDiagonal, schur.InverseDiagonal);
         dual.Constraints.InvertDiagonal(schur.InverseDiagonal);
 
         // Of degree 1 the polynomial is a multiple of the diagonal, and the Krylov step takes the multiple out.
-        if (thorough && recipe.SchurDegree > 1)
+        if (full && recipe.SchurDegree > 1)
         {
             schur.Top = 1.3 * Lanczos.LargestEigenvalue(dual.Layout, dual.Constraints, AddSchur, schur.InverseDiagonal);
         }

@@ -20,9 +20,9 @@ internal interface IPreconditioner<T>
 {
     /// <summary>
     /// Catches up with the coefficients. Between two renewals everything stays as it was, so it stays consistent.
-    /// What is dear and changes slowly, such as eigenvalue bounds and large factors, waits for a thorough one.
+    /// What is dear and changes slowly, such as eigenvalue bounds and large factors, waits for a full renewal.
     /// </summary>
-    void Renew(bool thorough);
+    void Renew(bool full);
 
     void Apply(AlignedArray<T> residual, AlignedArray<T> correction);
 }
