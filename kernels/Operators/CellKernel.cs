@@ -68,21 +68,26 @@ internal sealed unsafe class CellKernel<T>
     /// <param name="sources">The spaces behind its inputs.</param>
     /// <param name="targets">The spaces of its test functions.</param>
     /// <param name="storedCount">Stored values a point.</param>
+    /// <param name="lean">Whether an operator's fields of the points' own size follow <see cref="LeanRule"/>.</param>
     public CellKernel(
         CellSet cells,
         PointSet points,
         PointProgram program,
         Space[] sources,
         Space[] targets,
-        int storedCount
+        int storedCount,
+        bool lean = false
     )
     {
         (Cells, Points) = (cells, points);
         int bytes = cells.Mesh.Machine.VectorBytes;
         Lanes = bytes / sizeof(T);
         StoredPerBatch = storedCount * points.Count * Lanes;
-        Reads = Accesses(program, Operation.Input, sources);
-        Writes = Accesses(program, Operation.ToPort, targets);
+        bool IsLean(Space space) => lean && space.Numbering.Degree == points.Size;
+        int remainders = lean ? (points.Cell.NodeCount(points.Size) - 1) / points.Count : 0;
+        program = lean ? program.WithRemainders(remainders, f => IsLean(sources[f]), f => IsLean(targets[f])) : program;
+        Reads = Accesses(program, Operation.Input, sources, IsLean);
+        Writes = Accesses(program, Operation.ToPort, targets, IsLean);
         Access[] all = [.. Reads, .. Writes];
         int pointSlots = all.Select(access =>
                 access.PointSlot + (access.Components * access.Sampling.SlotsPerComponent)
@@ -254,7 +259,7 @@ internal sealed unsafe class CellKernel<T>
         return ahead;
     }
 
-    private Access[] Accesses(PointProgram program, Operation operation, Space[] spaces)
+    private Access[] Accesses(PointProgram program, Operation operation, Space[] spaces, Func<Space, bool> isLean)
     {
         var accesses = new List<Access>();
         (int nodal, int atPoints) = (0, 0);
@@ -267,8 +272,12 @@ internal sealed unsafe class CellKernel<T>
                 space.Numbering.Degree,
                 space.Components,
                 field.Any(port => port.Derivative == 0),
-                field.Any(port => port.Derivative > 0)
-            );
+                field.Any(port => port.Derivative is > 0 and < Port.FirstRemainder)
+            )
+            {
+                Lean = isLean(space),
+                Remainders = Math.Max(0, field.Max(port => port.Derivative) + 1 - Port.FirstRemainder),
+            };
             Emitted[] sweeps = Sweeps.Of(sampling, typeof(T), Lanes * sizeof(T), operation == Operation.ToPort);
             accesses.Add(
                 new Access(field.Key, sampling, nodal, atPoints, Cells.Indices(space, Lanes), sweeps)
@@ -322,7 +331,7 @@ internal sealed unsafe class CellKernel<T>
             return (
                     access.PointSlot
                     + (port.Component * access.Sampling.SlotsPerComponent)
-                    + (port.Derivative * Points.Count)
+                    + (Array.IndexOf(access.Sampling.Derivatives, port.Derivative) * Points.Count)
                 ) * Lanes;
         }
 
@@ -366,7 +375,7 @@ internal sealed unsafe class CellKernel<T>
         var silent =
             from access in Writes
             from component in Enumerable.Range(0, access.Components)
-            from derivative in Enumerable.Range(0, access.Sampling.SlotsPerComponent / Points.Count)
+            from derivative in access.Sampling.Derivatives
             where derivative > 0 || access.Sampling.Values
             select new Port(access.Field, component, derivative);
         code.Add(new Instruction(Operation.Constant));

@@ -11,7 +11,7 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal static unsafe class Diagonals
 {
-    private static readonly ConcurrentDictionary<(PointSet, int, Type), object> Known = new();
+    private static readonly ConcurrentDictionary<(PointSet, int, bool, Type), object> Known = new();
 
     /// <summary>The diagonal, raised where needed to <paramref name="skew"/> times the convective row sum.</summary>
     public static void Compute<T>(Operator<T> matrix, AlignedArray<T> diagonal, double skew)
@@ -51,10 +51,9 @@ internal static unsafe class Diagonals
         Access[] writes = piece.Apply.Writes;
         Tables<T>[] tables = Array.ConvertAll(writes, access =>
             (Tables<T>)
-                Known.GetOrAdd((kernel.Points, access.Sampling.Degree, typeof(T)), key => new Tables<T>(
-                    key.Item1,
-                    key.Item2
-                ))
+                Known.GetOrAdd((kernel.Points, access.Sampling.Degree, access.Sampling.Lean, typeof(T)), _ =>
+                    new Tables<T>(access.Sampling)
+                )
         );
         int[] first = Array.ConvertAll(writes, access =>
             matrix.Rows.Spaces[..access.Field].Sum(space => space.Components)
@@ -175,10 +174,11 @@ internal static unsafe class Diagonals
     private sealed class Tables<T>
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        public Tables(PointSet points, int degree)
+        public Tables(Sampling sampling)
         {
+            (PointSet points, int degree) = (sampling.Points, sampling.Degree);
             int d = points.Cell.Dimension;
-            double[][][] basis = Array.ConvertAll(points.Points, point => points.Cell.Basis(degree, point));
+            double[][][] basis = points.Basis(degree, sampling.Lean);
             var nodes = Enumerable.Range(0, points.Cell.NodeCount(degree));
             (int, int)[] pairs =
             [
@@ -189,7 +189,8 @@ internal static unsafe class Diagonals
                 from a in nodes
                 from pair in pairs
                 from at in basis
-                select at[a][pair.Item1] * at[a][pair.Item2]
+                select (at[a][pair.Item1] * at[a][pair.Item2])
+                    + (pair == (0, 0) ? at[a][Port.FirstRemainder..].Sum(part => part * part) : 0)
             );
             Values = Table(from a in nodes from at in basis select at[a][0]);
             Slopes = Table(from a in nodes from at in basis from k in Enumerable.Range(1, d) select at[a][k]);

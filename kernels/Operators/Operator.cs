@@ -139,8 +139,6 @@ internal sealed unsafe class Operator<T>
     /// <summary>One term on one set of cells.</summary>
     internal sealed class Piece
     {
-        private const int GeneralStiffness = 18;
-
         private readonly CellKernel<double> setUp;
         private readonly nint[] fields;
         private readonly Func<double>[] uniforms;
@@ -150,17 +148,15 @@ internal sealed unsafe class Operator<T>
             BilinearPrograms programs = term.Programs;
             int count = programs.SetUp.Code.Count(Operation.ToStored);
 
-            // A general stiffness on tetrahedra is mostly memory traffic. A preconditioner gets the rule that is
-            // just exact for it, which has under a third of the points.
+            // A preconditioner on simplices takes a rule with a half or a quarter of the points.
             bool lean =
                 owner.Approximate
-                && cells is { Shape: Shape.Tetrahedron, Face: < 0 }
-                && term.Quadrature >= 3
-                && count >= GeneralStiffness
-                && programs.Symmetric.Value == programs.Apply;
+                && cells is { Shape: Shape.Triangle or Shape.Tetrahedron, Face: < 0 }
+                && term.Quadrature is 2 or 3
+                && owner.Rows.Spaces.Concat(owner.Columns.Spaces).All(space => space.Numbering.Degree < term.Quadrature);
             var points = PointSet.Quadrature(cells.Shape, cells.Face, term.Quadrature - (lean ? 1 : 0));
             CellKernel<T> Kernel(PointProgram program) =>
-                new(cells, points, program, owner.Columns.Spaces, owner.Rows.Spaces, count);
+                new(cells, points, program, owner.Columns.Spaces, owner.Rows.Spaces, count, lean);
             setUp = new CellKernel<double>(
                 cells,
                 points,

@@ -47,7 +47,11 @@ internal enum Operation : byte
 /// <summary>
 /// A component of a field at a point: its value (derivative 0), or its slope along reference axis k (k + 1).
 /// </summary>
-internal readonly record struct Port(int Field, int Component, int Derivative);
+internal readonly record struct Port(int Field, int Component, int Derivative)
+{
+    /// <summary>Derivatives from this one on stand for the remainders of a <see cref="LeanRule"/>.</summary>
+    public const int FirstRemainder = 4;
+}
 
 /// <summary>One step of straight-line code. A, B and C name earlier instructions, or are -1.</summary>
 internal readonly record struct Instruction(
@@ -116,6 +120,50 @@ internal sealed class PointProgram(Instruction[] instructions)
     /// <summary>How many uniforms it reads, or how many stored values or results it writes.</summary>
     public int Count(Operation kind) =>
         Instructions.Where(step => step.Operation == kind).Select(step => step.Index + 1).DefaultIfEmpty().Max();
+
+    /// <summary>
+    /// An operator's program, followed by so many copies of the part that couples values to values. Each copy acts on
+    /// one remainder of the fields that have remainders.
+    /// </summary>
+    public PointProgram WithRemainders(int count, Func<int, bool> inColumn, Func<int, bool> inRow)
+    {
+        const int Zero = -1;
+        List<Instruction> code = [.. Instructions];
+        int Append(Instruction step)
+        {
+            code.Add(step);
+            return code.Count - 1;
+        }
+
+        for (int derivative = Port.FirstRemainder; derivative < Port.FirstRemainder + count; derivative++)
+        {
+            int?[] copies = new int?[Instructions.Length];
+            int Copy(int i) => copies[i] ??= Instructions[i] switch
+            {
+                { Operation: Operation.Input } step => step.Port.Derivative == 0 && inColumn(step.Port.Field)
+                    ? Append(step with { Port = step.Port with { Derivative = derivative } })
+                    : Zero,
+                { A: < 0 } => i,
+                var step => (step.Operation, Copy(step.A), Copy(step.B)) switch
+                {
+                    (_, int a, int b) when (a, b) == (step.A, step.B) => i,
+                    (Operation.Multiply, Zero, _) or (Operation.Multiply, _, Zero) => Zero,
+                    (_, int a, Zero) => a,
+                    (Operation.Add, Zero, int b) => b,
+                    (_, int a, int b) => Append(step with { A = a == Zero ? Append(new(Operation.Constant)) : a, B = b }),
+                },
+            };
+            foreach (Instruction step in Instructions.Where(step => step.Operation == Operation.ToPort))
+            {
+                if (step.Port.Derivative == 0 && inRow(step.Port.Field) && Copy(step.A) is not Zero and int value)
+                {
+                    Append(step with { A = value, Port = step.Port with { Derivative = derivative } });
+                }
+            }
+        }
+
+        return new PointProgram([.. code]);
+    }
 
     private static UInt128 KeyOf(Instruction[] instructions)
     {

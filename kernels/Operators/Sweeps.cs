@@ -5,10 +5,23 @@ namespace FsiDsl.Kernels;
 /// <summary>What a kernel wants of a field at its points.</summary>
 internal readonly record struct Sampling(PointSet Points, int Degree, int Components, bool Values, bool Gradients)
 {
+    /// <summary>Whether the values are those of <see cref="LeanRule"/>.</summary>
+    public bool Lean { get; init; }
+
+    /// <summary>How many of that rule's remainders each point has.</summary>
+    public int Remainders { get; init; }
+
+    /// <summary>What there is room for at a point, in the terms of <see cref="Port.Derivative"/>.</summary>
+    public int[] Derivatives =>
+        [
+            .. Enumerable.Range(0, Gradients ? 1 + Points.Cell.Dimension : 1),
+            .. Enumerable.Range(Port.FirstRemainder, Remainders),
+        ];
+
     public int Nodes => Points.Cell.NodeCount(Degree);
 
     /// <summary>Each component has its values at all the points, then its derivatives, axis by axis.</summary>
-    public int SlotsPerComponent => Points.Count * (Gradients ? 1 + Points.Cell.Dimension : 1);
+    public int SlotsPerComponent => Points.Count * Derivatives.Length;
 
     /// <summary>Room for the planes between two stages.</summary>
     public int TemporarySlots => 2 * Components * Nodes * Points.Factors[^1].Points.Length / (Degree + 1);
@@ -219,10 +232,18 @@ internal sealed class Sweeps
                             nodal
                         )
                     );
+            int[] Value(int k) =>
+                graph.Multiply(
+                    sampling.Lean
+                        ? [.. sampling.Points.Basis(degree, true)[range].Select(at => at.Select(jet => jet[k]).ToArray())]
+                        : Table(dimension, degree, points, 0),
+                    nodal
+                );
             return
             [
-                graph.Multiply(Table(dimension, degree, points, 0), nodal),
+                Value(0),
                 .. Enumerable.Range(1, gradients ? dimension : 0).Select(Derivative),
+                .. Enumerable.Range(Port.FirstRemainder, sampling.Remainders).Select(Value),
             ];
         }
 

@@ -120,9 +120,11 @@ internal sealed record SimplexRule(double[][] Points, double[] Weights)
 internal sealed class PointSet
 {
     private static readonly ConcurrentDictionary<(Shape, int, int, bool), PointSet> Known = new();
+    private static readonly ConcurrentDictionary<(Shape, int), double[][][]> LeanBases = new();
 
     private PointSet(Shape shape, int face, int size, bool atNodes)
     {
+        Size = size;
         Cell = ReferenceCell.Of(shape);
         Normal = face < 0 ? new double[3] : Cell.FaceNormal(face);
         Nodes =
@@ -154,6 +156,9 @@ internal sealed class PointSet
 
     public ReferenceCell Cell { get; }
 
+    /// <summary>The points a direction, or the degree of the nodes.</summary>
+    public int Size { get; }
+
     public SimplexRule[] Factors { get; }
 
     /// <summary>All the points, with the first factor running fastest.</summary>
@@ -180,6 +185,11 @@ internal sealed class PointSet
     public static PointSet Quadrature(Shape shape, int face, int size) => Get((shape, face, size, false));
 
     public static PointSet AtNodes(Shape shape, int face, int degree) => Get((shape, face, degree, true));
+
+    /// <summary>By point and node, a basis function's value and derivatives; or as <see cref="LeanRule"/> says.</summary>
+    public double[][][] Basis(int degree, bool lean) => lean
+        ? LeanBases.GetOrAdd((Cell.Shape, degree), _ => LeanRule.Basis(Cell, degree))
+        : Array.ConvertAll(Points, point => Cell.Basis(degree, point));
 
     private static PointSet Get((Shape, int, int, bool) key) =>
         Known.GetOrAdd(key, key => new PointSet(key.Item1, key.Item2, key.Item3, key.Item4));
