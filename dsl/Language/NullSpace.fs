@@ -10,10 +10,9 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
     let mutable free: FreeConstants option = None
 
     let shift (field: FieldSymbol) (index: int) (amount: float) =
-        for entry in index .. field.Components .. field.Data.Space.Length - 1 do
-            field.Data.Values[entry] <- field.Data.Values[entry] + amount
-
-        field.Data.MarkChanged()
+        field.Data.Write(fun values ->
+            for entry in index .. field.Components .. field.Data.Space.Length - 1 do
+                values[entry] <- values[entry] + amount)
 
     /// Whether another level of a field could give another Jacobian.
     let levelMatters (field: FieldSymbol) (index: int) =

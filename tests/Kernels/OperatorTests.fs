@@ -68,6 +68,32 @@ let private diagonalAgrees (mesh: Mesh) =
 
     expectSame 1e-12 (entries |> Array.map (fun entry -> diagonal[entry])) (Array.map probe entries) "diagonal"
 
+/// Constant coefficients on straight cells, with values that meet values of the same degree and of a lower one.
+let private leanRuleIsExact (mesh: Mesh) degree =
+    let v, p = Field.vector<m>(mesh, "v", degree), Field.scalar<1>(mesh, "p", 1)
+    let phi, q, wind = test v, test p, 1.0<m^-1> * vector (1.0, -2.0, 0.5)
+
+    let inside =
+        (70.0 * dot v phi - 30.0 * v.X * phi.Y) / 1.0<m^2> + ddot (sym (grad v)) (grad phi) + dot (grad v * wind) phi
+        - p * div phi
+        + q * (9.0 * p + dot wind v - div v)
+
+    let system = DiscreteSystem([ dx everywhere inside ], [])
+    let layout, terms = system.Layout, system.Target.Linearisation.Block([| 0; 1 |], [| 0; 1 |], false)
+    let values, image, diagonal = layout.Allocate<float>(), layout.Allocate<float>(), layout.Allocate<float>()
+    layout.FillWithNoise values
+
+    let run approximate =
+        let operator = Operator<float>(layout, layout, terms, approximate = approximate)
+        operator.Update() |> ignore
+        operator.Apply(values, image)
+        Diagonals.Compute(operator, diagonal, 0.0)
+        Array.append (image.ToArray()) (diagonal.ToArray()), operator.Pieces[0].Apply.Points.Count
+
+    let (lean, few), (full, many) = run true, run false
+    Expect.isLessThanOrEqual (2 * few) many "points"
+    expectSame 1e-12 lean full "product and diagonal"
+
 [<Tests>]
 let tests =
     testList
@@ -93,6 +119,12 @@ let tests =
 
                   let expected = along |> List.fold (fun count cells -> count * int64 (8 * cells + 1)) 1L
                   Expect.equal (Field.size (Field.scalar<1>(fine, "f"))) expected "nodes")
+
+          testCase "a preconditioner's rule on simplices is exact for constant coefficients" (fun () ->
+              for name, mesh in shapes do
+                  if name = "triangles" || name = "tetrahedra" then
+                      let sheared = mesh |> Mesh.map (fun (x, y, z) -> x + 0.3 * y, 0.7 * y + 0.2 * z, z)
+                      List.iter (leanRuleIsExact sheared) [ 1; 2 ])
 
           testCase "three threads add up what one does" (fun () ->
               agrees

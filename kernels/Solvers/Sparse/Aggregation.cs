@@ -1,128 +1,123 @@
+using System.Numerics.Tensors;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>
 /// Algebraic multigrid by aggregation (Vaněk, Mandel and Brezina), below the coarsest level that the mesh gives.
 /// A symmetric matrix gets smoothed aggregates, and any other plain ones, which stay stable under convection.
 /// </summary>
-internal sealed class Aggregation
+internal sealed unsafe class Aggregation
 {
     private const int LargestFactored = 1_200;
 
-    private readonly SparseMatrix prolongation;
-    private readonly SparseMatrix restriction;
-    private readonly SparseMatrix coarse;
-    private readonly double[] inverseDiagonal;
+    private readonly BlockMatrix prolongation;
+    private readonly BlockMatrix restriction;
     private readonly double[] right;
     private readonly double[] solution;
-    private readonly double[] residual;
-    private readonly double[] correction;
+    private readonly double[] work;
     private readonly Aggregation? below;
-    private readonly SparseLu<double>? factors;
+    private readonly (SparseMatrix Matrix, SparseLu<double> Factors)? last;
+    private BlockMatrix coarse;
+    private double[] inverseDiagonal;
 
-    /// <param name="matrix">The level above. Rows with no diagonal are left out.</param>
-    /// <param name="block">Rows a node.</param>
+    public Aggregation(SparseMatrix matrix, int block, double[][] modes, bool smoothed)
+        : this(new Team(1), BlockMatrix.From(new Team(1), matrix, block), modes, smoothed)
+    {
+    }
+
+    /// <param name="team">The threads.</param>
+    /// <param name="matrix">The level above, with a block a node. Rows with no diagonal are left out.</param>
     /// <param name="modes">Vectors that cost little energy, which each aggregate will represent exactly.</param>
     /// <param name="smoothed">Whether the prolongation gets a Jacobi step.</param>
     /// <param name="threshold">How strongly two nodes must be coupled to be neighbours.</param>
-    public Aggregation(SparseMatrix matrix, int block, double[][] modes, bool smoothed, double threshold = 0.08)
+    public Aggregation(Team team, BlockMatrix matrix, double[][] modes, bool smoothed, double threshold = 0.08)
     {
-        (int[] aggregateOf, int count) = Aggregate(Strength(matrix, block, threshold));
-        (SparseMatrix tentative, double[][] coarseModes) = Tentative(matrix, block, modes, aggregateOf, count);
-        prolongation = smoothed ? Smooth(matrix, tentative) : tentative;
+        double[] inverse = matrix.InverseDiagonal();
+        (int[] aggregateOf, int count) = Aggregate(Strength(team, matrix, threshold));
+        (BlockMatrix tentative, double[][] coarseModes) = Tentative(team, inverse, modes, aggregateOf, count);
+        prolongation = smoothed ? Smooth(team, matrix, inverse, tentative) : tentative;
         restriction = prolongation.Transposed();
-        SparseMatrix product = restriction.Times(matrix.Times(prolongation)),
-            mirror = product.Transposed();
-
-        // The factorisation needs a symmetric pattern with its diagonal.
-        coarse = SparseMatrix.FromRows(product.RowCount, product.RowCount, (row, add) =>
+        coarse = restriction.Times(matrix.Times(prolongation));
+        inverseDiagonal = coarse.InverseDiagonal();
+        int n = inverseDiagonal.Length;
+        (right, solution, work) = (new double[n], new double[n], new double[n]);
+        if (n <= LargestFactored || n > 0.9 * inverse.Length)
         {
-            add(row, 0);
-            Array.ForEach(mirror.Columns[mirror.Starts[row]..mirror.Starts[row + 1]], column => add(column, 0));
-            Array.ForEach(product.Columns[product.Starts[row]..product.Starts[row + 1]], column => add(column, 0));
-            product.AddRow(row, 1, add);
-        });
-        int n = coarse.RowCount;
-        (inverseDiagonal, right, solution, residual, correction) = (
-            InverseDiagonal(coarse),
-            new double[n],
-            new double[n],
-            new double[n],
-            new double[n]
-        );
-        if (n <= LargestFactored || n > 0.9 * matrix.RowCount)
-        {
-            factors = new SparseLu<double>(coarse);
-            factors.Factor();
+            SparseMatrix scalars = coarse.ToScalars();
+            last = (scalars, new SparseLu<double>(scalars));
+            last.Value.Factors.Factor();
         }
         else
         {
-            below = new Aggregation(coarse, modes.Length, coarseModes, smoothed, threshold / 2);
+            below = new Aggregation(team, coarse, coarseModes, smoothed, threshold / 2);
+        }
+    }
+
+    /// <summary>Takes new numbers in the same pattern. The aggregates, transfers and orderings stay.</summary>
+    public void Renew(BlockMatrix matrix)
+    {
+        coarse = restriction.Times(matrix.Times(prolongation));
+        inverseDiagonal = coarse.InverseDiagonal();
+        below?.Renew(coarse);
+        if (last is var (scalars, factors))
+        {
+            coarse.ToScalars().Values.CopyTo(scalars.Values, 0);
+            factors.Factor();
         }
     }
 
     /// <summary>The coarse correction for a residual of the level above. The two arrays may be one.</summary>
     public void Correct(double[] fineResidual, double[] fineCorrection)
     {
-        for (int i = 0; i < right.Length; i++)
-        {
-            right[i] = restriction.RowTimes(i, fineResidual);
-        }
-
+        restriction.Multiply(fineResidual, right);
         if (below is null)
         {
             right.CopyTo(solution, 0);
-            factors!.Solve(solution);
+            last!.Value.Factors.Solve(solution);
         }
         else
         {
-            Cycle(below);
+            Array.Clear(solution);
+            Sweep(forwards: true);
+            coarse.Multiply(solution, work);
+            TensorPrimitives.Subtract<double>(right, work, work);
+            below.Correct(work, work);
+            TensorPrimitives.Add<double>(solution, work, solution);
+            Sweep(forwards: false);
         }
 
-        for (int i = 0; i < fineCorrection.Length; i++)
-        {
-            fineCorrection[i] = prolongation.RowTimes(i, solution);
-        }
+        prolongation.Multiply(solution, fineCorrection);
     }
 
-    private static double[] InverseDiagonal(SparseMatrix matrix) =>
-        [.. Enumerable.Range(0, matrix.RowCount).Select(i => matrix.Diagonal(i) is not 0 and double d ? 1 / d : 0)];
-
     /// <summary>For each node its strong neighbours, strongest first; null for a node that is wholly given.</summary>
-    private static int[]?[] Strength(SparseMatrix matrix, int block, double threshold)
+    private static int[]?[] Strength(Team team, BlockMatrix matrix, double threshold)
     {
-        int nodes = matrix.RowCount / block;
-        var squares = SparseMatrix.FromRows(nodes, nodes, (node, add) =>
+        double Square(int node, int other) =>
+            matrix.Columns(node).IndexOf(other) is >= 0 and int entry
+                ? TensorPrimitives.SumOfSquares(
+                    new ReadOnlySpan<double>(matrix.Block(node, entry), matrix.Height * matrix.Width))
+                : 0;
+        double[] size = [.. Enumerable.Range(0, matrix.RowCount).Select(node => Math.Sqrt(Square(node, node)))];
+        int[]?[] neighbours = new int[size.Length][];
+        team.Split(size.Length, 256, (_, begin, end) =>
         {
-            for (int k = matrix.Starts[node * block]; k < matrix.Starts[(node + 1) * block]; k++)
+            for (int node = begin; node < end; node++)
             {
-                add(matrix.Columns[k] / block, matrix.Values[k] * matrix.Values[k]);
+                var links = new List<(double Weakness, int Other)>();
+                foreach (int other in matrix.Columns(node))
+                {
+                    if (other != node && size[other] > 0)
+                    {
+                        links.Add((-(Square(node, other) + Square(other, node)) / (2 * size[node] * size[other]), other));
+                    }
+                }
+
+                links.Sort();
+                var strong = links.TakeWhile((link, rank) => rank < 2 || -link.Weakness > threshold * threshold);
+                neighbours[node] = size[node] == 0 ? null : [.. strong.Select(link => link.Other)];
             }
         });
-        double[] size = [.. Enumerable.Range(0, nodes).Select(node => Math.Sqrt(squares.Diagonal(node)))];
-        return
-        [
-            .. Enumerable
-                .Range(0, nodes)
-                .Select(node =>
-                    size[node] == 0
-                        ? null
-                        : (
-                            from k in Enumerable.Range(
-                                squares.Starts[node],
-                                squares.Starts[node + 1] - squares.Starts[node]
-                            )
-                            let other = squares.Columns[k]
-                            let strength = (squares.Values[k] + squares.Values[squares.Position(other, node)])
-                                / (2 * size[node] * size[other])
-                            where other != node && size[other] > 0
-                            orderby strength descending
-                            select (other, strength)
-                        )
-                            .TakeWhile((link, rank) => rank < 2 || link.strength > threshold * threshold)
-                            .Select(link => link.other)
-                            .ToArray()
-                ),
-        ];
+        return neighbours;
     }
 
     private static (int[] AggregateOf, int Count) Aggregate(int[]?[] neighbours)
@@ -154,90 +149,106 @@ internal sealed class Aggregation
     /// <summary>
     /// The modes, cut into aggregates and made orthonormal on each; and their coefficients in that basis.
     /// </summary>
-    private static (SparseMatrix, double[][]) Tentative(
-        SparseMatrix matrix,
-        int block,
+    private static (BlockMatrix, double[][]) Tentative(
+        Team team,
+        double[] inverseDiagonal,
         double[][] modes,
         int[] aggregateOf,
         int count
     )
     {
-        int m = modes.Length;
-        double[][] basis = Array.ConvertAll(modes, mode => (double[])mode.Clone());
+        (int m, int block) = (modes.Length, inverseDiagonal.Length / Math.Max(1, aggregateOf.Length));
+        double[] basis = new double[inverseDiagonal.Length * m];
         double[][] coefficients = Array.ConvertAll(modes, _ => new double[count * m]);
-        bool Free(int row) => aggregateOf[row / block] >= 0 && matrix.Diagonal(row) != 0;
-        foreach (
-            var aggregate in Enumerable.Range(0, matrix.RowCount).Where(Free).GroupBy(row => aggregateOf[row / block])
-        )
+        var members = Enumerable.Range(0, inverseDiagonal.Length)
+            .Where(row => inverseDiagonal[row] != 0)
+            .ToLookup(row => aggregateOf[row / block]);
+        team.Split(count, 64, (_, begin, end) =>
         {
-            int[] rows = [.. aggregate];
-            double Dot(int a, int b) => rows.Sum(row => basis[a][row] * basis[b][row]);
-            for (int a = 0; a < m; a++)
+            for (int aggregate = begin; aggregate < end; aggregate++)
             {
-                double before = Math.Sqrt(Dot(a, a));
-                for (int b = 0; b < a; b++)
+                int[] rows = [.. members[aggregate]];
+                double[][] own = Array.ConvertAll(modes, mode => Array.ConvertAll(rows, row => mode[row]));
+                for (int a = 0; a < m && rows.Length > 0; a++)
                 {
-                    double along = coefficients[a][(aggregate.Key * m) + b] = Dot(a, b);
-                    Array.ForEach(rows, row => basis[a][row] -= along * basis[b][row]);
-                }
-
-                double norm = Math.Sqrt(Dot(a, a)) is double left && left > 1e-7 * before ? left : 0;
-                coefficients[a][(aggregate.Key * m) + a] = norm;
-                Array.ForEach(rows, row => basis[a][row] = norm == 0 ? 0 : basis[a][row] / norm);
-            }
-        }
-
-        return (SparseMatrix.FromRows(matrix.RowCount, count * m, (row, add) =>
-            {
-                for (int a = 0; a < m && Free(row); a++)
-                {
-                    if (basis[a][row] != 0)
+                    double before = TensorPrimitives.Norm(own[a]);
+                    for (int b = 0; b < a; b++)
                     {
-                        add((aggregateOf[row / block] * m) + a, basis[a][row]);
+                        double along = coefficients[a][(aggregate * m) + b] = TensorPrimitives.Dot<double>(own[a], own[b]);
+                        TensorPrimitives.MultiplyAdd(own[b], -along, own[a], own[a]);
+                    }
+
+                    double norm = TensorPrimitives.Norm(own[a]) is double left && left > 1e-7 * before ? left : 0;
+                    coefficients[a][(aggregate * m) + a] = norm;
+                    for (int k = 0; k < rows.Length; k++)
+                    {
+                        basis[(rows[k] * m) + a] = own[a][k] = norm == 0 ? 0 : own[a][k] / norm;
                     }
                 }
-            }), coefficients);
+            }
+        });
+        var tentative = new BlockMatrix(team, (aggregateOf.Length, count), (block, m), (node, row) =>
+        {
+            if (aggregateOf[node] >= 0)
+            {
+                basis.AsSpan(node * block * m, block * m).CopyTo(new Span<double>(row[aggregateOf[node]], block * m));
+            }
+        });
+        return (tentative, coefficients);
     }
 
-    private static SparseMatrix Smooth(SparseMatrix matrix, SparseMatrix tentative)
+    /// <summary>A Jacobi step, damped by the largest eigenvalue as the power method finds it.</summary>
+    private static BlockMatrix Smooth(Team team, BlockMatrix matrix, double[] inverse, BlockMatrix tentative)
     {
-        double[] inverse = InverseDiagonal(matrix),
-            x = [.. inverse.Select((_, i) => NodeKey.Seeded(i).Noise(0))];
-        double top = 1;
+        double[] x = [.. inverse.Select((_, i) => NodeKey.Seeded(i).Noise(0))],
+            product = new double[x.Length];
         for (int power = 0; power < 15; power++)
         {
-            double norm = System.Numerics.Tensors.TensorPrimitives.Norm<double>(x);
-            x = [.. inverse.Select((scale, i) => scale * matrix.RowTimes(i, x) / norm)];
-            top = System.Numerics.Tensors.TensorPrimitives.Norm<double>(x);
+            TensorPrimitives.Divide(x, TensorPrimitives.Norm(x), x);
+            matrix.Multiply(x, product);
+            TensorPrimitives.Multiply<double>(inverse, product, x);
         }
 
-        SparseMatrix product = matrix.Times(tentative);
-        return SparseMatrix.FromRows(matrix.RowCount, tentative.ColumnCount, (row, add) =>
+        double[] factors = product;
+        TensorPrimitives.Multiply(inverse, -4 / (3 * TensorPrimitives.Norm(x)), factors);
+        (int height, int width) = (tentative.Height, tentative.Width);
+        return new(team, (tentative.RowCount, tentative.ColumnCount), (height, width), (node, row) =>
         {
-            tentative.AddRow(row, 1, add);
-            product.AddRow(row, -4 * inverse[row] / (3 * top), add);
+            if (tentative.Columns(node) is [int aggregate])
+            {
+                new Span<double>(tentative.Block(node, 0), height * width).CopyTo(new(row[aggregate], height * width));
+                fixed (double* own = &factors[node * height])
+                {
+                    matrix.AddProduct(node, tentative, own, row);
+                }
+            }
         });
     }
 
-    /// <summary>One V-cycle from zero, with a Gauss-Seidel sweep forwards before and backwards after.</summary>
-    private void Cycle(Aggregation next)
+    /// <summary>A Gauss-Seidel sweep over the coarse matrix.</summary>
+    private void Sweep(bool forwards)
     {
-        Array.Clear(solution);
-        for (int i = 0; i < right.Length; i++)
+        int size = coarse.Height;
+        double* products = stackalloc double[size];
+        fixed (double* x = solution)
         {
-            solution[i] += inverseDiagonal[i] * (right[i] - coarse.RowTimes(i, solution));
-        }
-
-        for (int i = 0; i < right.Length; i++)
-        {
-            residual[i] = right[i] - coarse.RowTimes(i, solution);
-        }
-
-        next.Correct(residual, correction);
-        System.Numerics.Tensors.TensorPrimitives.Add<double>(solution, correction, solution);
-        for (int i = right.Length - 1; i >= 0; i--)
-        {
-            solution[i] += inverseDiagonal[i] * (right[i] - coarse.RowTimes(i, solution));
+            for (int step = 0; step < coarse.RowCount; step++)
+            {
+                int node = forwards ? step : coarse.RowCount - 1 - step;
+                double* diagonal = coarse.Block(node, coarse.Columns(node).IndexOf(node));
+                coarse.RowTimes(node, x, products);
+                for (int turn = 0; turn < size; turn++)
+                {
+                    int a = forwards ? turn : size - 1 - turn,
+                        row = (node * size) + a;
+                    double change = inverseDiagonal[row] * (right[row] - products[a]);
+                    x[row] += change;
+                    for (int b = 0; b < size; b++)
+                    {
+                        products[b] += diagonal[(b * size) + a] * change;
+                    }
+                }
+            }
         }
     }
 }

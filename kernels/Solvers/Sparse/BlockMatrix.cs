@@ -1,0 +1,243 @@
+using System.Runtime.CompilerServices;
+
+namespace FsiDsl.Kernels;
+
+/// <summary>
+/// A sparse matrix of small dense blocks, in compressed rows that are not sorted. Rows and columns count blocks, and
+/// each block is stored by rows. The threads share the rows, so no result depends on their number.
+/// </summary>
+internal sealed unsafe class BlockMatrix
+{
+    // Fewer numbers than this are not worth another thread's while.
+    private const int WorthSharing = 20_000;
+
+    private readonly Team team;
+    private readonly int[] starts;
+    private readonly int[] columns = [];
+    private readonly AlignedArray<double> values = new(0);
+
+    /// <summary>Builds a matrix row by row. <paramref name="fill"/> sees each row twice, first for its pattern.</summary>
+    public BlockMatrix(Team team, (int Rows, int Columns) count, (int Height, int Width) block, Action<int, Row> fill)
+    {
+        (this.team, ColumnCount, Height, Width) = (team, count.Columns, block.Height, block.Width);
+        starts = new int[count.Rows + 1];
+        void Pass(bool counting) => team.Split(count.Rows, 256, (_, begin, end) =>
+        {
+            var row = new Row(this, counting);
+            for (int i = begin; i < end; i++)
+            {
+                row.Begin(i);
+                fill(i, row);
+            }
+        });
+        Pass(counting: true);
+        for (int i = 0; i < count.Rows; i++)
+        {
+            starts[i + 1] += starts[i];
+        }
+
+        (columns, values) = (new int[starts[^1]], new((long)starts[^1] * Height * Width));
+        Pass(counting: false);
+    }
+
+    public int RowCount => starts.Length - 1;
+
+    public int ColumnCount { get; }
+
+    public int Height { get; }
+
+    public int Width { get; }
+
+    /// <summary>The same matrix in square blocks.</summary>
+    public static BlockMatrix From(Team team, SparseMatrix matrix, int size) =>
+        new(team, (matrix.RowCount / size, matrix.ColumnCount / size), (size, size), (i, row) =>
+        {
+            for (int a = 0; a < size; a++)
+            {
+                for (int k = matrix.Starts[(i * size) + a]; k < matrix.Starts[(i * size) + a + 1]; k++)
+                {
+                    (int column, int b) = Math.DivRem(matrix.Columns[k], size);
+                    row[column][(a * size) + b] = matrix.Values[k];
+                }
+            }
+        });
+
+    public SparseMatrix ToScalars() => SparseMatrix.FromRows(RowCount * Height, ColumnCount * Width, (row, add) =>
+    {
+        (int i, int a) = Math.DivRem(row, Height);
+        for (int k = 0; k < Columns(i).Length * Width; k++)
+        {
+            add((Columns(i)[k / Width] * Width) + (k % Width), Block(i, k / Width)[(a * Width) + (k % Width)]);
+        }
+    });
+
+    public ReadOnlySpan<int> Columns(int row) => columns.AsSpan(starts[row]..starts[row + 1]);
+
+    /// <summary>The block that goes with an entry of <see cref="Columns"/>.</summary>
+    public double* Block(int row, int entry) => values.Pointer + ((long)(starts[row] + entry) * Height * Width);
+
+    /// <summary>The inverses of the diagonal's numbers, and zero where those are zero.</summary>
+    public double[] InverseDiagonal()
+    {
+        double[] inverses = new double[RowCount * Height];
+        for (int i = 0; i < RowCount; i++)
+        {
+            for (int a = 0, entry = Columns(i).IndexOf(i); a < Height && entry >= 0; a++)
+            {
+                inverses[(i * Height) + a] = Block(i, entry)[a * (Width + 1)] is not 0 and double d ? 1 / d : 0;
+            }
+        }
+
+        return inverses;
+    }
+
+    public BlockMatrix Times(BlockMatrix other) =>
+        new(team, (RowCount, other.ColumnCount), (Height, other.Width), (i, row) => AddProduct(i, other, null, row));
+
+    /// <summary>Adds a row of this matrix, scaled if there are factors for its lines, times another matrix.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void AddProduct(int i, BlockMatrix other, double* factors, Row row)
+    {
+        (nint height, nint inner, nint width) = (Height, Width, other.Width);
+        double* left = Block(i, 0);
+        foreach (int middle in Columns(i))
+        {
+            double* right = other.Block(middle, 0);
+            foreach (int column in other.Columns(middle))
+            {
+                double* sum = row[column];
+                for (nint a = 0; a < height && !row.IsCounting; a++, sum += width)
+                {
+                    for (nint b = 0; b < width; b++)
+                    {
+                        double product = 0;
+                        for (nint c = 0; c < inner; c++)
+                        {
+                            product += left[(a * inner) + c] * right[(c * width) + b];
+                        }
+
+                        sum[b] += factors is null ? product : factors[a] * product;
+                    }
+                }
+
+                right += inner * width;
+            }
+
+            left += height * inner;
+        }
+    }
+
+    public BlockMatrix Transposed()
+    {
+        // Each column's entries form a list, linked from its first row to its last.
+        int[] first = [.. Enumerable.Repeat(-1, ColumnCount)];
+        var links = new (int Row, int Next)[columns.Length];
+        for (int i = RowCount - 1; i >= 0; i--)
+        {
+            for (int k = starts[i]; k < starts[i + 1]; k++)
+            {
+                (links[k], first[columns[k]]) = ((i, first[columns[k]]), k);
+            }
+        }
+
+        return new(team, (ColumnCount, RowCount), (Width, Height), (j, row) =>
+        {
+            for (int k = first[j]; k >= 0; k = links[k].Next)
+            {
+                double* from = Block(0, k),
+                    to = row[links[k].Row];
+                for (int a = 0; a < Height && !row.IsCounting; a++)
+                {
+                    for (int b = 0; b < Width; b++)
+                    {
+                        to[(b * Height) + a] = *from++;
+                    }
+                }
+            }
+        });
+    }
+
+    /// <summary>y = A x.</summary>
+    public void Multiply(double[] x, double[] y) =>
+        team.Split(RowCount, values.Length < WorthSharing ? int.MaxValue : 0, (_, begin, end) =>
+        {
+            fixed (double* source = x, target = y)
+            {
+                for (int i = begin; i < end; i++)
+                {
+                    RowTimes(i, source, target + (i * Height));
+                }
+            }
+        });
+
+    /// <summary>The lines of one row of blocks, each times x.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void RowTimes(int i, double* x, double* results)
+    {
+        (nint width, nint size) = (Width, Height * Width);
+        ReadOnlySpan<int> own = Columns(i);
+        for (nint a = 0; a < Height; a++)
+        {
+            double sum = 0;
+            double* line = Block(i, 0) + (a * width);
+            foreach (int column in own)
+            {
+                double* part = x + (column * width);
+                double product = width == 1 ? line[0] * part[0] : 0;
+                nint b = width == 1 ? 1 : 0;
+                for (; b + 2 < width; b += 3)
+                {
+                    product += (line[b] * part[b]) + (line[b + 1] * part[b + 1]) + (line[b + 2] * part[b + 2]);
+                }
+
+                for (; b < width; b++)
+                {
+                    product += line[b] * part[b];
+                }
+
+                sum += product;
+                line += size;
+            }
+
+            results[a] = sum;
+        }
+    }
+
+    /// <summary>A row under construction.</summary>
+    internal sealed class Row(BlockMatrix matrix, bool counting)
+    {
+        // For each column, the last row that had it plus one, and its entry there.
+        private readonly (int Row, int Entry)[] met = new (int, int)[matrix.ColumnCount];
+        private readonly AlignedArray<double> discarded = new(matrix.Height * matrix.Width);
+        private int index;
+        private int length;
+
+        /// <summary>Whether only the pattern is wanted, and values are thrown away.</summary>
+        public bool IsCounting => counting;
+
+        /// <summary>The block in a column. It is zero when it is first asked for.</summary>
+        public double* this[int column]
+        {
+            [MethodImpl(MethodImplOptions.AggressiveInlining)]
+            get
+            {
+                if (met[column].Row != index + 1)
+                {
+                    met[column] = (index + 1, length++);
+                    if (counting)
+                    {
+                        matrix.starts[index + 1] = length;
+                    }
+                    else
+                    {
+                        matrix.columns[matrix.starts[index] + length - 1] = column;
+                    }
+                }
+
+                return counting ? discarded.Pointer : matrix.Block(index, met[column].Entry);
+            }
+        }
+
+        public void Begin(int row) => (index, length) = (row, 0);
+    }
+}
