@@ -37,7 +37,12 @@ module Derivatives =
 type Calculus =
     static member private Gradient<'q when 'q :> Quantity>(name: string, a: Quantity, derivative: int -> Derivative) : 'q =
         let along = Array.init 3 (derivative >> Differentiation.spatial)
-        Quantity.result<'q> name [ a ] (Array.init (3 * a.Parts.Length) (fun k -> along[k % 3] a.Parts[k / 3]))
+        let plane = Array.init (3 * a.Parts.Length) (fun k -> along[k % 3] a.Parts[k / 3])
+
+        if a.Parts.Length = 1 then
+            Quantity.result<'q> name [ a ] plane
+        else
+            Quantity.result<'q> name [ a ] (Array.map2 Expr.add plane (Hoop.ofGradient (derivative 0).IsInitial a.Parts))
 
     /// The gradient, on the moved mesh under `movedBy` and on the initial one elsewhere.
     static member grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Gradient("grad", a, Derivative.Along)
@@ -58,7 +63,8 @@ type Calculus =
     /// The divergence of each row.
     static member div(a: Tensor<'u>) : Vector<'u / m> =
         let along = Array.init 3 (Derivative.Along >> Differentiation.spatial)
-        Quantity.result "div" [ a ] (Array.init 3 (fun i -> Expr.sumOver 3 (fun j -> along[j] a.Parts[3 * i + j])))
+        let plane = Array.init 3 (fun i -> Expr.sumOver 3 (fun j -> along[j] a.Parts[3 * i + j]))
+        Quantity.result "div" [ a ] (Array.map2 Expr.add plane (Hoop.ofDivergence a.Parts))
 
     /// The curl. In 2D it has a z component only.
     static member curl(a: Vector<'u>) : Vector<'u / m> =

@@ -11,6 +11,8 @@ module internal Listing =
         | Derivative.Along axis -> $"∂{name}[{index}]/∂x{axis}"
         | Derivative.Initial axis -> $"∂{name}[{index}]/∂X{axis}"
         | Derivative.Reference axis -> $"∂{name}[{index}]/∂ξ{axis}"
+        | Derivative.Hoop -> $"{name}[{index}]/r"
+        | Derivative.InitialHoop -> $"{name}[{index}]/R"
 
     let ofTest (value: Jet) : string = jet $"test({value.Field.Name})" value.Index value.Derivative
     let ofTrial (value: Jet) : string = jet value.Field.Name value.Index value.Derivative

@@ -16,6 +16,21 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         | [] ->
             refuse "The equations have no test function, so there is nothing to solve for. Use `test field` in them."
 
+    // A vector has no radial part on an axis, whatever another condition says of the node there.
+    let conditions =
+        let topology = domain.Topology
+
+        let reachesAxis (field: FieldSymbol) =
+            topology.IsAxisymmetric
+            && Array.contains Revolution.Axis topology.BoundaryNames
+            && topology.Faces Revolution.Axis
+               |> Array.exists (fun kind -> field.Data.Recipe.Covers topology.FaceKinds[kind].Part)
+
+        conditions
+        @ [ for field in tested do
+                if field.Components = 2 && not field.Data.Recipe.Discontinuous && reachesAxis field then
+                    Dirichlet(field, true, Revolution.Axis, [ 1, Expr.zero ], $"{field.Name}.Y = 0 on the axis", "") ]
+
     let unordered = Linearisation.Of(domain, tested, integrals)
     let placed = unordered.Placed
     let multipliers = List.filter unordered.IsMultiplier tested

@@ -9,7 +9,7 @@ module internal Probing =
             let positions = FieldSymbol("position", domain, FieldData(domain.Level, domain.Level.GeometrySpace))
             let assign = Sampling.assignment positions None (initialPosition + displacement)
             let bound = Array.map (Fields.bind domain) displacement.Parts
-            let program = Sampling.results domain (Array.map (Mapping(domain.Dimension, false, None).PullBack) bound)
+            let program = Sampling.results domain (Array.map (Mapping(domain, false, None).PullBack) bound)
             let inputs, refresh = Coefficients(domain.Level, [| program |]), Sampling.refresher domain bound
 
             fun () ->
@@ -53,7 +53,7 @@ module internal Probing =
                 |> Array.filter (fun part -> fields |> List.forall (fun field -> field.Data.Recipe.Covers part))
 
             parts,
-            Sampling.results domain (Array.map (Mapping(domain.Dimension, false, shift).PullBack) values),
+            Sampling.results domain (Array.map (Mapping(domain, false, shift).PullBack) values),
             Sampling.refresher domain values
 
         let parts, program, refresh = domain.Compiled(("probe", quantity.Parts, shift), compile)
@@ -205,6 +205,10 @@ module Evaluation =
         let force =
             Array.init symbol.Components (fun i ->
                 shares |> Array.sumBy (fun (node, share) -> -share * values[node * symbol.Components + i]))
+
+        // The radial forces round an axis cancel.
+        if domain.Topology.IsAxisymmetric then
+            force[1] <- 0.0
 
         data.Layout.Return values
         domain.Level.Machine.Communicator.Sum(System.Span force)

@@ -91,6 +91,9 @@ type internal Derivative =
     | Along of int
     | Initial of int
     | Reference of int
+    /// The radial part of a vector over the radius, on an axisymmetric mesh.
+    | Hoop
+    | InitialHoop
 
 [<RequireQualifiedAccess>]
 type internal Leaf =
@@ -102,6 +105,10 @@ type internal Leaf =
     /// A derivative of the normal, which is known only on planes.
     | NormalDerivative of int * Derivative
     | CellSize
+    /// 1 on the axis of an axisymmetric mesh, and 0 elsewhere and on any other mesh.
+    | OnAxis
+    /// 1 in the rest of an axisymmetric mesh.
+    | OffAxis
     /// The derivative of a reference coordinate along an axis.
     | Metric of reference: int * axis: int
     | Weight
@@ -189,6 +196,8 @@ module internal Expr =
             | Derivative.Along axis -> 1 + axis
             | Derivative.Initial axis -> 4 + axis
             | Derivative.Reference axis -> 7 + axis
+            | Derivative.Hoop -> 1000
+            | Derivative.InitialHoop -> 2000
 
         let kind, first, second =
             match leaf with
@@ -199,6 +208,8 @@ module internal Expr =
             | Leaf.Normal axis -> 5UL, 0UL, axis
             | Leaf.CellSize -> 6UL, 0UL, 0
             | Leaf.Metric(reference, axis) -> 7UL, 0UL, 3 * reference + axis
+            | Leaf.OnAxis -> 6UL, 0UL, 1
+            | Leaf.OffAxis -> 6UL, 0UL, 2
             | Leaf.Weight -> 8UL, 0UL, 0
             | Leaf.ReferenceNormal axis -> 9UL, 0UL, axis
             | Leaf.Stored index -> 10UL, 0UL, index

@@ -71,6 +71,8 @@ module internal Fields =
                         $"The field {field.Name} lives on another mesh than the rest. "
                         + "Make all fields from one Mesh value."
                     )
+                | Leaf.OnAxis
+                | Leaf.OffAxis when not domain.Topology.IsAxisymmetric -> Some Expr.zero
                 | _ -> geometric domain.Dimension leaf)
 
         atLevel 0
@@ -110,6 +112,7 @@ module internal Fields =
             then
                 refuse (
                     $"{value} points along z, but {field.Name} lies in a plane. "
+                    + (if field.Domain.Topology.IsAxisymmetric then "An axisymmetric mesh has no swirl. " else "")
                     + "Give it a vector in that plane, or keep the component Z in a scalar field."
                 )
             elif not isSettled then

@@ -35,6 +35,7 @@ type internal MeshRecipe =
         Edits: (MeshSource -> MeshSource) list
         Curves: RoundBoundary list
         Refinements: int
+        IsAxisymmetric: bool
         Machine: Machine option
     }
 
@@ -45,7 +46,9 @@ type internal Unrefined = { Content: MeshSource }
 [<Sealed>]
 type Mesh internal (recipe: MeshRecipe) as this =
     let source =
-        lazy (List.fold (|>) (recipe.Make(List.map Host.Options.Relocate recipe.Files)) recipe.Edits)
+        lazy
+            (let edited = List.fold (|>) (recipe.Make(List.map Host.Options.Relocate recipe.Files)) recipe.Edits
+             if recipe.IsAxisymmetric then Revolution.WithAxis edited else edited)
 
     let domain =
         lazy
@@ -53,6 +56,8 @@ type Mesh internal (recipe: MeshRecipe) as this =
 
              let made =
                  Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this)
+
+             made.Topology.IsAxisymmetric <- recipe.IsAxisymmetric
 
              if source.Value.Note <> "" then
                  made.Announce source.Value.Note
@@ -66,6 +71,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
               Edits = []
               Curves = []
               Refinements = 0
+              IsAxisymmetric = false
               Machine = None }
 
     static let edited (edit: MeshSource -> MeshSource) (mesh: Mesh) =
@@ -106,6 +112,12 @@ type Mesh internal (recipe: MeshRecipe) as this =
     /// 2 or 3.
     member _.Dimension: int = source.Value.Dimension
 
+    /// Whether it stands for the body that it sweeps out about the x axis.
+    member _.IsAxisymmetric: bool = recipe.IsAxisymmetric
+
+    /// The dimension of the body that it stands for: its own, or 3 if it is axisymmetric.
+    member _.SpaceDimension: int = if recipe.IsAxisymmetric then 3 else source.Value.Dimension
+
     /// The number of cells after refinement.
     member _.Cells: int64 = int64 source.Value.Cells.Length <<< (source.Value.Dimension * recipe.Refinements)
 
@@ -139,7 +151,9 @@ type Mesh internal (recipe: MeshRecipe) as this =
             | 1 -> ", refined once"
             | times -> $", refined {times} times"
 
-        $"{source.Value.Name}: {this.Cells} cells in {this.Dimension}D{refined}; "
+        let revolved = if recipe.IsAxisymmetric then ", axisymmetric" else ""
+
+        $"{source.Value.Name}: {this.Cells} cells in {this.Dimension}D{revolved}{refined}; "
         + $"regions {names this.Dimension}; boundaries {names (this.Dimension - 1)}"
 
     /// Reads Gmsh or VTK files, or SimVascular folders, and welds them into one mesh. Paths are relative to the
@@ -158,6 +172,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
                       fun source -> MeshEditing.Mapped(source, Array.map ((*) factor)) ]
               Curves = []
               Refinements = 0
+              IsAxisymmetric = false
               Machine = None }
 
     /// Reads a Gmsh or VTK file, or a SimVascular folder. The path is relative to the script. `unit` is the length
@@ -198,6 +213,11 @@ type Mesh internal (recipe: MeshRecipe) as this =
             refuse $"A mesh is refined from 0 to 15 times, and not {times}."
 
         Mesh { mesh.Recipe with Refinements = mesh.Recipe.Refinements + times }
+
+    /// Makes a 2D mesh stand for the body that it sweeps out about the x axis. y is the radius, and z points round the
+    /// axis. Integrals are over the whole body, and gradients have their hoop terms. There is no swirl. The faces on
+    /// the axis also form the boundary "axis", which needs no condition.
+    static member axisymmetric(mesh: Mesh) : Mesh = Mesh { mesh.Recipe with IsAxisymmetric = true }
 
     /// Sweeps a plane mesh through these values of z. The new ends are the boundaries "back" and "front".
     static member extrude (planes: float<m> list) (mesh: Mesh) : Mesh =

@@ -57,7 +57,7 @@ let sampler
     : Sampler =
     let terms =
         [| for onFaces, group in List.groupBy (fun (place: Place) -> place.IsFace) places do
-               let mapping = Mapping(domain.Dimension, onFaces, motion)
+               let mapping = Mapping(domain, onFaces, motion)
                let program = results domain (Array.map mapping.PullBack values)
                yield! [ for place in group -> Term(place, size, program) ] |]
 
@@ -66,7 +66,7 @@ let sampler
 /// The least ratio of moved to initial volume at the Gauss points of some cells, and where it is.
 let leastVolume (domain: Domain) (places: Place list) (motion: Expr[] option) : float * float[] =
     let compile () =
-        let program = results domain [ Mapping(domain.Dimension, false, motion).VolumeRatio ]
+        let program = results domain [ Mapping(domain, false, motion).VolumeRatio ]
         Sampler(domain.Level, [| for place in places -> Term(place, 3, program) |], 1, false)
 
     domain.Compiled(("volume", places, motion), compile).Minimum().ToTuple()

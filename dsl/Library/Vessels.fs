@@ -97,7 +97,10 @@ module internal Prestressing =
 
         let stress (body: Body) =
             let mu, lambda = body.InstantModuli
-            2.0 * mu * sym (Grad z) + (if body.Law.IsIncompressible then -r else lambda * tr (Grad z)) * I
+            let across = if body.Law.IsPlaneStress then vector (0.0, 0.0, 1.0) else Vector.Zero
+
+            2.0 * mu * sym (Grad z)
+            + (if body.Law.IsIncompressible then -r else lambda * tr (Grad z)) * (I - outer across across)
 
         let compute () =
             solve state (z, r) stress pressure

@@ -179,6 +179,12 @@ module Cases =
         extend $"gravity {acceleration}" (fun state ->
             Require.inPlane state.Mesh "gravity" acceleration
 
+            if state.Mesh.IsAxisymmetric && acceleration.Y.TryValue |> Option.exists ((<>) 0.0<_>) then
+                refuse (
+                    $"The gravity {acceleration} would pull towards the axis of an axisymmetric mesh, or away from it. "
+                    + "Give it along x, which is the axis. For a radial force, use bodyForce."
+                )
+
             [ for region, density in state.Densities ->
                   Effect.load (
                       movedBy state.Displacement (dx region (density * dot acceleration (test state.Velocity)))

@@ -8,6 +8,25 @@ type SolidLaw(name: string, density: Scalar<kg / m^3>, incompressible: bool, pio
         let row index = vector (rows[index][0], rows[index][1], rows[index][2])
         tensor (row 0, row 1, row 2)
 
+    /// The law that this one is the plane stress of.
+    member val internal InSpace: SolidLaw option = None with get, set
+
+    member internal this.InPlaneStress: SolidLaw =
+        match this.InSpace with
+        | Some _ -> this
+        | None ->
+            let condensed = PlaneStress.condense piola incompressible >> snd
+            SolidLaw($"plane stress of ({name})", density, false, condensed, InSpace = Some this)
+
+    /// The stretch along z that plane stress adds to a deformation, and the stress.
+    member internal this.Response(point: MaterialPoint) : Scalar<1> * Tensor<Pa> =
+        match this.InSpace with
+        | Some (law: SolidLaw) -> PlaneStress.condense law.Piola law.IsIncompressible point
+        | None -> constant 1.0, piola point
+
+    /// Whether it was made by `planeStress`. Such a law needs no pressure, so it never counts as incompressible.
+    member this.IsPlaneStress: bool = this.InSpace.IsSome
+
     /// The density before any deformation.
     member _.Density: Scalar<kg / m^3> = density
 
@@ -17,14 +36,17 @@ type SolidLaw(name: string, density: Scalar<kg / m^3>, incompressible: bool, pio
     member _.Piola(point: MaterialPoint) : Tensor<Pa> = piola point
 
     /// The Cauchy stress right after a sudden deformation, without an incompressible solid's pressure.
-    member _.Stress(F: Tensor<1>, ?rate: Tensor<s^-1>) : Tensor<Pa> =
-        piola (MaterialPoint(F, defaultArg rate Tensor.Zero, None)) * F.T / det F
+    member this.Stress(F: Tensor<1>, ?rate: Tensor<s^-1>) : Tensor<Pa> =
+        let thickness, stress = this.Response(MaterialPoint(F, defaultArg rate Tensor.Zero, None))
+        stress * F.T / (det F * thickness)
 
     /// The Cauchy stress of a bar that is stretched along x, with free sides. `time` is the value of `now`.
     member this.Tension(stretch: float, ?time: float<s>) : float<Pa> =
         if not (stretch > 0.0) then
             refuse "A stretch is a ratio of lengths, so it is positive."
 
+        let law = defaultArg this.InSpace this
+        let incompressible = law.IsIncompressible
         let x, y, z, zero = variable "x" 1.0, variable "y" 1.0, variable "z" 1.0, constant 0.0
 
         let stress (y: Scalar<1>) (z: Scalar<1>) =
@@ -33,7 +55,7 @@ type SolidLaw(name: string, density: Scalar<kg / m^3>, incompressible: bool, pio
             let sigma =
                 atTime
                     (defaultArg time 0.0<s>)
-                    (this.Stress(gradient [ [ x; zero; zero ]; [ zero; y; zero ]; [ zero; zero; z ] ]))
+                    (law.Stress(gradient [ [ x; zero; zero ]; [ zero; y; zero ]; [ zero; zero; z ] ]))
 
             if incompressible then sigma - sigma[2, 2] * I else sigma
 
@@ -62,14 +84,25 @@ type SolidLaw(name: string, density: Scalar<kg / m^3>, incompressible: bool, pio
         (atTime (defaultArg time 0.0<s>) (this.Stress(I + amount * along))).[0, 1].Value
 
     static member (+)(a: SolidLaw, b: SolidLaw) : SolidLaw =
-        SolidLaw(
-            $"{a} + {b}",
-            a.Density + b.Density,
-            a.IsIncompressible || b.IsIncompressible,
-            (fun point -> a.Piola point + b.Piola point)
-        )
+        let first, second = defaultArg a.InSpace a, defaultArg b.InSpace b
+
+        let sum =
+            SolidLaw(
+                $"{first} + {second}",
+                first.Density + second.Density,
+                first.IsIncompressible || second.IsIncompressible,
+                (fun point -> first.Piola point + second.Piola point)
+            )
+
+        if a.IsPlaneStress || b.IsPlaneStress then sum.InPlaneStress else sum
 
     override _.ToString() : string = name
+
+[<AutoOpen>]
+module PlaneLaws =
+    /// A law for a thin sheet on a 2D mesh, which is free to thin and thicken along z. Terms that are added to it
+    /// later are in plane stress with it.
+    let planeStress (law: SolidLaw) : SolidLaw = law.InPlaneStress
 
 /// An incompressible fluid's density, and its viscosity at a shear rate, under a name for logs and reports.
 [<Sealed>]

@@ -4,6 +4,9 @@ namespace FsiDsl
 type internal IMemory =
     abstract State: name: string * initial: 'q * advance: ('q -> 'q -> Scalar<s> -> 'q) -> 'q when 'q :> Quantity
 
+    /// The same states, for an evaluation of the law that is not the one whose results are kept.
+    abstract ForTrial: unit -> IMemory
+
 /// What a solid's law may depend on, beside `initialPosition`, `now`, parameters and deferred fields.
 [<Sealed>]
 type MaterialPoint internal (gradient: Tensor<1>, rate: Tensor<s^-1>, memory: IMemory option) =
@@ -12,6 +15,12 @@ type MaterialPoint internal (gradient: Tensor<1>, rate: Tensor<s^-1>, memory: IM
 
     /// The time derivative of F.
     member _.Rate: Tensor<s^-1> = rate
+
+    member internal _.HasMemory: bool = memory.IsSome
+    member internal _.With(F: Tensor<1>, rate: Tensor<s^-1>) : MaterialPoint = MaterialPoint(F, rate, memory)
+
+    member internal _.Trial(F: Tensor<1>, rate: Tensor<s^-1>) : MaterialPoint =
+        MaterialPoint(F, rate, memory |> Option.map _.ForTrial())
 
     /// A scalar, vector or tensor Q that the point carries in time. `advance past guess step` must give the solution
     /// of Q = past + step × dQ/dt, or one that is explicit in `guess`; either is of second order. Each call has a

@@ -25,10 +25,12 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
         clock.Track(own, field)
 
     // A law asks for its states in the same order each time, so that order tells apart those with one name.
-    let memory (commit: bool) =
-        let asked = ResizeArray<string>()
+    let rec memoryAfter (earlier: string seq) (commits: ResizeArray<unit -> unit> option) =
+        let asked = ResizeArray<string> earlier
 
         { new IMemory with
+            member _.ForTrial() = memoryAfter asked None
+
             member _.State<'q when 'q :> Quantity>(name, initial: 'q, advance) =
                 asked.Add name
                 let occurrence = asked |> Seq.filter ((=) name) |> Seq.length
@@ -39,10 +41,15 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
                 let history = histories[(name, occurrence)] :?> History<'q>
                 let value = advance history.Past history.Extrapolated clock.Lead
 
-                if commit then
-                    effects.Add(Effect.afterStep (fun () -> interpolate value history.Current))
-
+                commits |> Option.iter _.Add(fun () -> interpolate value history.Current)
                 value }
+
+    let memory () = memoryAfter [] None
+
+    /// Added stresses act on the thickness too, so plane stress must take them in.
+    let sheet () =
+        let term (piola: Tensor<1> -> Tensor<Pa>) = SolidLaw("added", Scalar.Zero, false, (fun point -> piola point.F))
+        added |> Seq.fold (fun (sum: SolidLaw) piola -> sum + term piola) law
 
     let moduli (piola: MaterialPoint -> Tensor<Pa>) (point: Tensor<1> -> MaterialPoint) =
         let axes = [| vector (1.0, 0.0); vector (0.0, 1.0); vector (0.0, 0.0, 1.0) |]
@@ -50,10 +57,10 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
         let response i j =
             variation (fun (x: Scalar<1>) -> piola (point (x * outer axes[i] axes[j]))) (constant 0.0) (constant 1.0)
 
-        let pairs = [ 0, 1; 1, 2; 2, 0 ]
+        let pairs = if law.IsPlaneStress then [ 0, 1 ] else [ 0, 1; 1, 2; 2, 0 ]
 
-        List.sum [ for i, j in pairs -> (response i j)[i, j] ] / 3.0,
-        List.sum [ for i, j in pairs -> (response i i)[j, j] ] / 3.0
+        List.sum [ for i, j in pairs -> (response i j)[i, j] ] / float pairs.Length,
+        List.sum [ for i, j in pairs -> (response i i)[j, j] ] / float pairs.Length
 
     let instantModuli = lazy (moduli law.Piola (fun strain -> MaterialPoint(I + strain, Tensor.Zero, None)))
 
@@ -62,7 +69,7 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
     let volumeStiffness: Lazy<Scalar<Pa> option> =
         lazy
             (let mu, lambda = instantModuli.Value
-             let gain = -(float mesh.Dimension) * lambda - (2.0 + 1e-9) * mu
+             let gain = -(float mesh.SpaceDimension) * lambda - (2.0 + 1e-9) * mu
              let largest = gain.TryValue |> Option.defaultWith (fun () -> maximum mesh region gain)
              if largest > 0.0<Pa> then Some(maxOf (-lambda, 0.0<Pa>)) else None)
 
@@ -70,6 +77,10 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
         match (if law.IsIncompressible then volumeStiffness.Value else None) with
         | Some stiffness -> law.Piola point + stiffness * (det point.F - 1.0) * cof point.F
         | None -> law.Piola point
+
+    do
+        if law.IsPlaneStress && mesh.SpaceDimension = 3 then
+            refuse $"Plane stress is for a plane mesh, and that of \"{region}\" is not. Take `planeStress` away."
 
     override _.ToString() : string = $"\"{region}\": {law}"
     member _.Region: string = region
@@ -79,7 +90,16 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
     /// pressure; an incompressible body's is the state's.
     member _.Piola(F: Tensor<1>, rate: Tensor<s^-1>) : Tensor<Pa> =
         isRead <- true
-        List.sum (piola (MaterialPoint(F, rate, Some(memory false))) :: [ for term in added -> term F ])
+        let point = MaterialPoint(F, rate, Some(memory ()))
+        if law.IsPlaneStress then sheet().Piola point else List.sum (piola point :: [ for term in added -> term F ])
+
+    /// The thickness over the initial one, which is 1 unless the body is in plane stress.
+    member _.Thickness(F: Tensor<1>, rate: Tensor<s^-1>) : Scalar<1> =
+        if law.IsPlaneStress then
+            isRead <- true
+            fst (sheet().Response(MaterialPoint(F, rate, Some(memory ()))))
+        else
+            constant 1.0
 
     /// Adds a stress in the cells that this body shares with a region.
     member internal _.Add(where: string, piola: Tensor<1> -> Tensor<Pa>) : unit =
@@ -98,13 +118,23 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
 
     /// The shear modulus and Lamé's λ at rest, averaged over the axes, as the present step feels them.
     member _.Moduli: Scalar<Pa> * Scalar<Pa> =
-        moduli piola (fun strain -> MaterialPoint(I + strain, strain / clock.Lead, Some(memory false)))
+        moduli piola (fun strain -> MaterialPoint(I + strain, strain / clock.Lead, Some(memory ())))
 
     /// The same without any dependence on the rate or the past.
     member _.InstantModuli: Scalar<Pa> * Scalar<Pa> = instantModuli.Value
 
     member internal _.CommitStates(F: Tensor<1>, rate: Tensor<s^-1>) : unit =
-        law.Piola(MaterialPoint(F, rate, Some(memory true))) |> ignore
+        let commitsOf (law: SolidLaw) =
+            let commits = ResizeArray()
+            law.Piola(MaterialPoint(F, rate, Some(memoryAfter [] (Some commits)))) |> ignore
+            commits
+
+        // The states must exist now, but the stresses that are added to a sheet are known only later.
+        let own = commitsOf law
+        let commits = lazy (if law.IsPlaneStress && added.Count > 0 then commitsOf (sheet ()) else own)
+
+        if own.Count > 0 then
+            effects.Add(Effect.afterStep (fun () -> commits.Value |> Seq.iter (fun commit -> commit ())))
 
 /// The fields of a running case, on its own mesh, with its materials and boundaries.
 [<Sealed>]
@@ -227,8 +257,8 @@ type State
             match List.tryFind (fst >> holds) fluids, List.tryFind (fun (body: Body) -> holds body.Region) bodies with
             | Some(_, law), _ -> 2.0 * law.Viscosity(grad v) * sym (grad v) - p * I
             | _, Some body ->
-                let F = I + Grad u
-                let stress = body.Piola(F, Grad meshVelocity.Current) * F.T / det F
+                let F, rate = I + Grad u, Grad meshVelocity.Current
+                let stress = body.Piola(F, rate) * F.T / (det F * body.Thickness(F, rate))
                 if body.Law.IsIncompressible then stress - p * I else stress
             | _ ->
                 refuse (

@@ -19,10 +19,12 @@ type internal Engine(case: Case) =
     let domain = mesh.Domain
     let cells = [ for part in 0 .. domain.Topology.PartCount - 1 -> Place(false, part) ]
 
+    let description = Axis.withCondition mesh plan.Description
+
     do
         domain.InCase <- true
         settings.Attach()
-        CaseChecks.coverage mesh plan.Description
+        CaseChecks.coverage mesh description
         Sampling.requireUnfolded domain cells None |> ignore
 
     let clock = Clock(mesh, defaultArg settings.Step 1.0 * 1.0<s>)
@@ -30,7 +32,7 @@ type internal Engine(case: Case) =
 
     let model =
         let description =
-            { plan.Description with
+            { description with
                 Tolerance = settings.Tolerance
                 Extensions = plan.Description.Extensions @ recorder.Extensions }
 

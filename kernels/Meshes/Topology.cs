@@ -23,6 +23,9 @@ internal sealed class Topology(string name, int dimension, Group[] groups, int[]
 
     public int Dimension { get; } = dimension;
 
+    /// <summary>Whether the mesh stands for the body that it sweeps out about the x axis.</summary>
+    public bool IsAxisymmetric { get; set; }
+
     public int PartCount => parts.Length;
 
     public IReadOnlyList<FaceKind> FaceKinds => faceKinds;

@@ -26,10 +26,8 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
         // A mesh that moves with an unknown is pulled back first, so that the derivative sees its shape change.
         let mapping, value =
             if term.Motion |> Option.exists (Expr.leaves >> List.exists isUnknown) then
-                let initial = Mapping(domain.Dimension, onFaces, None)
-
-                initial,
-                Expr.multiply (Expr.divide term.Mapping.Measure initial.Measure) (term.Mapping.PullBack term.Value)
+                Mapping(domain, onFaces, None),
+                Expr.multiply term.Mapping.MeasureRatio (term.Mapping.PullBack term.Value)
             else
                 term.Mapping, term.Value
 

@@ -121,11 +121,12 @@ module internal Placement =
             match leaf with
             | Leaf.Sample(source, index, Derivative.Initial axis) when source <> Source.InitialPosition ->
                 Some(Expr.sample source index (Derivative.Along axis))
+            | Leaf.Sample(source, index, Derivative.InitialHoop) -> Some(Expr.sample source index Derivative.Hoop)
             | _ -> None)
 
     /// Whether some faces are parallel, or all at right angles to the axes.
     let private arePlanes (domain: Domain) (place: Place) : bool =
-        let mapping = Mapping(domain.Dimension, true, None)
+        let mapping = Mapping(domain, true, None)
         let product i j = Expr.multiply (Expr.leaf (Leaf.Normal i)) (Expr.leaf (Leaf.Normal j))
 
         let moments =
@@ -234,6 +235,6 @@ module internal Placement =
               Quadrature = points
               Integrands =
                 [ for motion, terms in members |> List.map (Array.get bound) |> List.groupBy _.Motion ->
-                      { Mapping = Mapping(domain.Dimension, terms.Head.OnFaces, motion)
+                      { Mapping = Mapping(domain, terms.Head.OnFaces, motion)
                         Motion = motion
                         Value = Expr.sum (List.map _.Integrand terms) } ] })

@@ -4,7 +4,9 @@ open FsiDsl.Kernels
 
 /// The map from the reference cell to the initial mesh, or to that mesh moved by a displacement.
 [<Sealed>]
-type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
+type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
+    let dimension, isAxisymmetric = domain.Dimension, domain.Topology.IsAxisymmetric
+
     let initially =
         Expr.substitute (fun leaf ->
             match leaf with
@@ -45,11 +47,23 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
     let initialAdjugate, initialDeterminant =
         if motion.IsSome then invert initial else adjugate, determinant
 
-    let scaledNormal =
+    let scaledNormalOf (adjugate: Expr[][]) =
         Array.init 3 (fun i ->
             Expr.sumOver dimension (fun k -> Expr.multiply (adjugate[k][i]) (Expr.leaf (Leaf.ReferenceNormal k))))
 
-    let area = Expr.sqrt (Expr.sumOver 3 (fun i -> Expr.multiply scaledNormal[i] scaledNormal[i]))
+    let length (a: Expr[]) = Expr.sqrt (Expr.sumOver 3 (fun i -> Expr.multiply a[i] a[i]))
+    let scaledNormal = scaledNormalOf adjugate
+    let area = length scaledNormal
+    let size = if onFace then area else Expr.abs determinant
+
+    /// Within a millionth of a cell of the axis, a quotient by the radius has lost more digits than its limit has.
+    let ifOnAxis (yes: Expr) (no: Expr) =
+        let near = Expr.scale 1e-12 (Expr.abs initialDeterminant)
+        Expr.ifNegative (Expr.subtract (Expr.multiply (initial 1) (initial 1)) near) yes no
+
+    /// Zero on the axis. The division is guarded too, since a derivative would multiply its infinity by zero.
+    let inverseRadius (hoop: Derivative) =
+        ifOnAxis Expr.zero (Expr.reciprocal (ifOnAxis Expr.one (if hoop.IsHoop then moved 1 else initial 1)))
 
     let metric (derivative: Derivative) (k: int) =
         match derivative with
@@ -69,6 +83,9 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
 
         match source, derivative with
         | _, Derivative.None -> value ()
+        | _, (Derivative.Hoop | Derivative.InitialHoop) ->
+            let radial = if derivative.IsHoop then Derivative.Along 1 else Derivative.Initial 1
+            ifOnAxis (ofSample source index radial) (Expr.multiply (value ()) (inverseRadius derivative))
         | Source.Position, Derivative.Along axis
         | Source.InitialPosition, Derivative.Initial axis -> identity axis
         | Source.Position, Derivative.Initial axis
@@ -90,8 +107,15 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
             | Leaf.CellSize when onFace -> Some(Expr.divide (Expr.abs determinant) area)
             | Leaf.CellSize ->
                 Some(Expr.apply Operation.Power [| Expr.abs determinant; Expr.constant (1.0 / float dimension) |])
+            | Leaf.OnAxis -> Some(ifOnAxis Expr.one Expr.zero)
+            | Leaf.OffAxis -> Some(ifOnAxis Expr.zero Expr.one)
             | Leaf.Metric(k, axis) -> Some(if k < dimension then metric (Derivative.Along axis) k else Expr.zero)
             | _ -> None)
+
+    let hoopStretch () = if isAxisymmetric then ofSample Source.Position 1 Derivative.InitialHoop else Expr.one
+
+    /// A point that has crossed the axis makes its cell count as inverted.
+    let unlessAcrossAxis (e: Expr) = if isAxisymmetric then Expr.ifNegative (moved 1) (Expr.constant -1.0) e else e
 
     member _.Dimension: int = dimension
 
@@ -101,16 +125,26 @@ type internal Mapping(dimension: int, onFace: bool, motion: Expr[] option) =
     /// The weight of reference derivative k in a derivative.
     member _.Metric(derivative: Derivative, k: int) : Expr = metric derivative k
 
+    /// The weight of the value in a hoop term. It is zero on the axis, where an integral has no weight.
+    member _.InverseRadius(hoop: Derivative) : Expr = inverseRadius hoop
+
     /// A quadrature point's share of the volume or the area. A coarse level of a sound mesh may be inverted.
     member _.Measure: Expr =
-        Expr.multiply (Expr.leaf Leaf.Weight) (if onFace then area else Expr.abs determinant)
+        let depth = if isAxisymmetric then Expr.scale (2.0 * System.Math.PI) (Expr.abs (moved 1)) else Expr.one
+        Expr.multiply (Expr.leaf Leaf.Weight) (Expr.multiply size depth)
 
     /// The same, but NaN in an inverted cell: no result is ever computed on a folded mesh.
     member this.CheckedMeasure: Expr =
         if onFace then
             this.Measure
         else
-            Expr.ifNegative determinant (Expr.constant nan) this.Measure
+            Expr.ifNegative (unlessAcrossAxis determinant) (Expr.constant nan) this.Measure
+
+    /// The measure over the initial one.
+    member _.MeasureRatio: Expr =
+        let initialSize = if onFace then length (scaledNormalOf initialAdjugate) else Expr.abs initialDeterminant
+        Expr.multiply (Expr.divide size initialSize) (hoopStretch ())
 
     /// The moved volume over the initial one; negative also where the initial cell is inverted.
-    member _.VolumeRatio: Expr = Expr.divide determinant (Expr.abs initialDeterminant)
+    member _.VolumeRatio: Expr =
+        unlessAcrossAxis (Expr.multiply (Expr.divide determinant (Expr.abs initialDeterminant)) (Expr.abs (hoopStretch ())))

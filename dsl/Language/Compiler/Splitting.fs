@@ -46,6 +46,8 @@ module internal Splitting =
     let private expand (mapping: Mapping) (jet: Jet) : (Jet * Expr) list =
         if jet.Derivative = Derivative.None then
             [ jet, Expr.one ]
+        elif jet.Derivative.IsHoop || jet.Derivative.IsInitialHoop then
+            [ { jet with Derivative = Derivative.None }, mapping.InverseRadius jet.Derivative ]
         else
             [ for k in 0 .. mapping.Dimension - 1 do
                   let weight = mapping.Metric(jet.Derivative, k)

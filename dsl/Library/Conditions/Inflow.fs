@@ -55,7 +55,7 @@ module internal Profiles =
 
         profile |> Array.map (fun term -> term / mean)
 
-/// Inflows along the normal of an inlet of any shape. A flow rate in 2D is that through one metre of depth.
+/// Inflows along the normal of an inlet of any shape. On a plane mesh, a flow rate is that through one metre of depth.
 [<AutoOpen; AbstractClass; Sealed>]
 type Inflows =
     static member private Inflow(name: string, effects: string -> State -> Effect list) : Condition =
@@ -109,7 +109,7 @@ type Inflows =
             refuse $"womersleyFlow takes from 1 to 100 harmonics, and not {harmonics.Value}."
 
         let effects (boundary: string) (state: State) =
-            let mesh, d, count = state.Mesh, float state.Mesh.Dimension, defaultArg harmonics 10
+            let mesh, d, count = state.Mesh, float state.Mesh.SpaceDimension, defaultArg harmonics 10
             let shape, compute = Profiles.developed state boundary
             let peak = variable "peak" 1.0<m^2>
             let area = integrate mesh (ds boundary (constant 1.0))
@@ -130,7 +130,7 @@ type Inflows =
                 // Beyond this number the series loses its digits, and the layer is thinner than any cell.
                 series.AddRange
                     [ for omega, _ in waves ->
-                          Profiles.womersleySeries mesh.Dimension (min 40.0 (radius * sqrt (omega / nu))) ]
+                          Profiles.womersleySeries mesh.SpaceDimension (min 40.0 (radius * sqrt (omega / nu))) ]
 
             let coefficient (power: int) (time: float<s>) : float<m / s> =
                 Seq.zip waves series

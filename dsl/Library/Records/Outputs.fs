@@ -96,8 +96,11 @@ module Outputs =
 
     /// Green's strain in solids.
     let greenStrain: Output<1> =
-        Writing.inSolids "1" (fun state _ ->
-            ((I + Grad state.Displacement).T * (I + Grad state.Displacement) - I) / 2.0)
+        Writing.inSolids "1" (fun state region ->
+            let F, across = I + Grad state.Displacement, vector (0.0, 0.0, 1.0)
+            let body = state.Solids |> List.find (fun body -> body.Region = region)
+            let thickness = body.Thickness(F, Grad state.MeshVelocity)
+            (F.T * F - I + (thickness * thickness - 1.0) * outer across across) / 2.0)
 
     /// The shear traction of the fluid on walls and solids. It is zero away from them.
     let wallShearStress: Output<Pa> =

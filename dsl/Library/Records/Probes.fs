@@ -35,6 +35,12 @@ module internal Reading =
         List.sum
             [ for region, density in state.Densities -> dx region (0.5 * density * dot state.Velocity state.Velocity) ]
 
+    /// A stress per metre of the mesh's depth, which a sheet in plane stress fills only to its present thickness.
+    let private resultant (state: State) (region: string) : Tensor<Pa> =
+        match state.Solids |> List.tryFind (fun body -> body.Region = region) with
+        | Some body -> body.Thickness(I + Grad state.Displacement, Grad state.MeshVelocity) * state.Stress region
+        | None -> state.Stress region
+
     let power (state: State) (boundary: string) : Form<W> =
         let v = state.Velocity
 
@@ -42,12 +48,12 @@ module internal Reading =
             [ for region, density in state.Densities ->
                   ds
                       (within region boundary)
-                      (dot (state.Stress region * normal) v
+                      (dot (resultant state region * normal) v
                        - 0.5 * density * dot v v * dot (v - state.MeshVelocity) normal) ]
 
     let stressPower (state: State) (region: string) : Form<W> =
         List.sum
-            [ for own, _ in state.Densities -> dx (within own region) (ddot (state.Stress own) (grad state.Velocity)) ]
+            [ for own, _ in state.Densities -> dx (within own region) (ddot (resultant state own) (grad state.Velocity)) ]
 
     /// The rate of change of an integral by the scheme's own formula, plus another integral.
     let balance (name: string) (unit: string) (stock: State -> Form<'u>) (rest: State -> Form<'u / s>) : Probe<'u / s> =
@@ -61,7 +67,7 @@ module internal Reading =
 
         Probe<'u / s>(unit, prepare)
 
-/// What to record. Integrals are over the moved mesh, and in 2D over one metre of depth.
+/// What to record. Integrals are over the moved mesh, and on a plane one over one metre of depth.
 [<AutoOpen>]
 module Probes =
     /// The force of the fluid on some boundaries, and on the solid regions among the names. It comes from the
@@ -74,7 +80,9 @@ module Probes =
             if not (mesh.HasBoundary surface) then
                 refuse $"No fluid touches \"{anyOf surfaces}\", so there is no force of the fluid to record."
 
-            let axes = List.take mesh.Dimension [ vector (1.0, 0.0); vector (0.0, 1.0); vector (0.0, 0.0, 1.0) ]
+            // The radial forces round an axis cancel.
+            let second = if mesh.IsAxisymmetric then Vector.Zero else vector (0.0, 1.0)
+            let axes = List.take mesh.Dimension [ vector (1.0, 0.0); second; vector (0.0, 0.0, 1.0) ]
             let direct = [| for axis in axes -> -(Reading.tractionOn state surface axis) |]
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let force, isCurrent = Array.zeroCreate<float<N>> axes.Length, ref false
@@ -101,6 +109,10 @@ module Probes =
         Reading.number unit (fun state ->
             let over integrand = movedBy state.Displacement (ds boundary integrand)
             let sum, area = over (value state), movedBy state.Displacement (ds boundary (constant 1.0))
+
+            if state.Mesh.IsAxisymmetric && integrate state.Mesh area = 0.0<_> then
+                refuse $"\"{boundary}\" has no area to take a mean over. On the axis, use samplesAlong or valueAt."
+
             fun () -> integrate state.Mesh sum / integrate state.Mesh area)
 
     let meanPressureOn (boundary: string) : Probe<Pa> = meanOn boundary "Pa" _.Pressure

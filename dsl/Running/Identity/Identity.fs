@@ -15,7 +15,7 @@ let ofCase
     let plan, mesh = case.Plan, settings.Mesh
     let F = tensor (vector (1.1, 0.2, 0.0), vector (0.05, 0.9, 0.0), vector (0.0, 0.0, 1.0))
 
-    [ "the mesh", store.MeshIdentity
+    [ "the mesh", store.MeshIdentity + (if mesh.IsAxisymmetric then ", axisymmetric" else "")
       "refine", string mesh.Recipe.Refinements
       "the scheme", string scheme
       yield! model.Settings |> List.filter (fun (name, _) -> name = "degree" || name = "pressure")

@@ -104,7 +104,10 @@ let held (model: Model) : unit =
 
         let isWedged () =
             let normals = tensor (row 0, row 1, row 2)
-            (eigenvalues normals).[mesh.Dimension - 1].Value > 1e-6 * (tr normals).Value
+
+            // A ring can only move along its axis.
+            let weakest = if mesh.IsAxisymmetric then normals[0, 0] else (eigenvalues normals).[mesh.Dimension - 1]
+            weakest.Value > 1e-6 * (tr normals).Value
 
         if
             not (
@@ -181,7 +184,7 @@ let balanced (model: Model) (times: float list) : unit =
     // Walls that turn keep the volume, although a step's flow through them is not zero.
     let volumes () =
         let start = model.State.DisplacementHistory.Past
-        let swept, enclosed = model.State.Clock.Lead * v, dot position normal / float mesh.Dimension
+        let swept, enclosed = model.State.Clock.Lead * v, dot position normal / float mesh.SpaceDimension
         let before = over start enclosed
         over (start + swept) enclosed - before, over start (norm swept) + 1e-8 * before
 

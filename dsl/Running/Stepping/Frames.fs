@@ -26,7 +26,7 @@ type internal FrameSource
                 Expr.fields values |> List.forall (fun field -> field.Data.Recipe.Covers part))
 
         let components = bound |> List.fold (fun _ (_, values) -> values.Length) 1
-        let mapping = Mapping(domain.Dimension, false, motion)
+        let mapping = Mapping(domain, false, motion)
 
         let terms =
             [| for part, values in present ->
