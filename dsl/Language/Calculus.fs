@@ -35,14 +35,19 @@ module Derivatives =
 /// Functions that take several ranks, or numbers and scalars alike.
 [<AutoOpen; AbstractClass; Sealed>]
 type Calculus =
-    static member private Gradient<'q when 'q :> Quantity>(name: string, a: Quantity, derivative: int -> Derivative) : 'q =
+    static member private Gradient<'q when 'q :> Quantity>
+        (name: string, a: Quantity, derivative: int -> Derivative)
+        : 'q =
         let along = Array.init 3 (derivative >> Differentiation.spatial)
         let plane = Array.init (3 * a.Parts.Length) (fun k -> along[k % 3] a.Parts[k / 3])
 
         if a.Parts.Length = 1 then
             Quantity.result<'q> name [ a ] plane
         else
-            Quantity.result<'q> name [ a ] (Array.map2 Expr.add plane (Hoop.ofGradient (derivative 0).IsInitial a.Parts))
+            Quantity.result<'q>
+                name
+                [ a ]
+                (Array.map2 Expr.add plane (Hoop.ofGradient (derivative 0).IsInitial a.Parts))
 
     /// The gradient, on the moved mesh under `movedBy` and on the initial one elsewhere.
     static member grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Gradient("grad", a, Derivative.Along)

@@ -40,7 +40,8 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         let links =
             List.map testedIn equations
             @ [ for entry in unordered.AllEntries do
-                    let isDivergence = entry.Trial.Derivative <> Derivative.None || entry.Test.Derivative <> Derivative.None
+                    let isDivergence =
+                        entry.Trial.Derivative <> Derivative.None || entry.Test.Derivative <> Derivative.None
 
                     if List.contains entry.Test.Field multipliers && isDivergence then
                         [ entry.Test.Field; entry.Trial.Field ] ]
@@ -186,8 +187,7 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
     member _.AssembleNoise(result: AlignedArray<float>) : unit = noise.Value.Assemble result
 
     member _.Read(vector: AlignedArray<float>) : unit =
-        unknowns
-        |> List.iteri (fun f field -> field.Data.CopyTo(layout.Fields(vector, f)))
+        unknowns |> List.iteri (fun f field -> field.Data.CopyTo(layout.Fields(vector, f)))
 
     /// The fields become start + length × step.
     member _.Write(start: AlignedArray<float>, length: float, step: AlignedArray<float>) : unit =

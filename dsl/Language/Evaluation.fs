@@ -57,17 +57,22 @@ module internal Probing =
             Sampling.refresher domain values
 
         let parts, program, refresh = domain.Compiled(("probe", quantity.Parts, shift), compile)
-        let positions = motion |> Option.fold (fun _ moved -> movedPositions domain moved ()) domain.Level.Coordinates
+
+        let positions =
+            motion |> Option.fold (fun _ moved -> movedPositions domain moved ()) domain.Level.Coordinates
+
         let locator = domain.Compiled(("locator", positions, parts), (fun () -> PointLocator(positions, parts)))
         refresh ()
 
         // The script's functions behind the uniforms are called here, and never on the search's threads.
         let fixedNow = program.WithPresentNumbers()
         let ranks = domain.Level.Machine.Communicator
-        let targets = [| for point in points -> Position(point[0], point[1], Array.item 2 [| yield! point; 0.0 |]) |]
+
+        let targets =
+            [| for point in points -> Position(point[0], point[1], Array.item 2 [| yield! point; 0.0 |]) |]
 
         // One rank asks for all. The last entry that it passes on is one more than the index of a point outside.
-        let values = Array.zeroCreate<float> (points.Length * width + 1)
+        let values = Array.zeroCreate<float>(points.Length * width + 1)
 
         locator.Sample(
             (if ranks.Rank = 0 then targets else [||]),
@@ -91,7 +96,13 @@ module internal Probing =
 
     let withUnits (values: float[]) : float<'u>[] = Array.map LanguagePrimitives.FloatWithMeasure values
 
-    let at (quantity: Quantity) (x: float<m>) (y: float<m>) (z: float<m> option) (movedBy: Vector<m> option) : float<'u>[] =
+    let at
+        (quantity: Quantity)
+        (x: float<m>)
+        (y: float<m>)
+        (z: float<m> option)
+        (movedBy: Vector<m> option)
+        : float<'u>[] =
         withUnits (valuesAt quantity [| List.map float (x :: y :: Option.toList z) |] movedBy)
 
 /// Turns forms and fields into numbers, and gives fields their values.
@@ -116,7 +127,10 @@ module Evaluation =
 
         let compile () =
             let bound = Fields.bind domain value.Parts[0]
-            let places = Placement.places domain false (Selection.Parse region) (Expr.fields [ bound ]) $"the extreme of {value}"
+
+            let places =
+                Placement.places domain false (Selection.Parse region) (Expr.fields [ bound ]) $"the extreme of {value}"
+
             let degree = max 2 (Sampling.highestDegree [ bound ])
             Sampling.sampler domain places None (degree, true) [| bound |], Sampling.refresher domain [ bound ]
 
@@ -143,7 +157,9 @@ module Evaluation =
                 Expr.sumOver tests.Length (fun i ->
                     Expr.multiply (Expr.subtract field.Parts[i] value.Parts[i]) tests[i])
 
-            let form = dxOver region (Quantity.create<Scalar<1>> [| misfit |] (Notation.name $"projection of {value}"))
+            let form =
+                dxOver region (Quantity.create<Scalar<1>> [| misfit |] (Notation.name $"projection of {value}"))
+
             Problem([ withQuadrature (symbol.Data.Recipe.Degree + 2) form ], [])
 
         symbol.Domain.Compiled(("projection", symbol, value.Parts), compile).Solve() |> ignore

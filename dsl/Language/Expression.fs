@@ -217,7 +217,8 @@ module internal Expr =
 
         Expr(Node.Leaf leaf, hashed [| kind; first; uint64 second |], kind <= 2UL, 0, false)
 
-    let sample (source: Source) (index: int) (derivative: Derivative) : Expr = leaf (Leaf.Sample(source, index, derivative))
+    let sample (source: Source) (index: int) (derivative: Derivative) : Expr =
+        leaf (Leaf.Sample(source, index, derivative))
 
     let private over (operands: Expr[]) (node: Node) (key: NodeKey) (isEigenvector: bool) : Expr =
         let mutable depth, uniform, hasEigenvectors = 0, true, isEigenvector

@@ -65,7 +65,12 @@ module internal Fields =
                 match leaf with
                 | Leaf.Sample((Source.Deferred _ | Source.Rate _) as source, index, derivative) ->
                     let value = expanded source index
-                    Some(inner.Value(if derivative = Derivative.None then value else Differentiation.spatial derivative value))
+
+                    Some(
+                        inner.Value(
+                            if derivative = Derivative.None then value else Differentiation.spatial derivative value
+                        )
+                    )
                 | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Domain <> domain ->
                     refuse (
                         $"The field {field.Name} lives on another mesh than the rest. "
@@ -217,7 +222,9 @@ type Field =
             data.Write(fun values -> values.Span.Fill 1.0)
             FieldSymbol(region, domain, data, MarksRegion = true)
 
-        let one = Expr.sample (Source.Known(domain.Level.Derived(("only in", region), marker))) 0 Derivative.None
+        let one =
+            Expr.sample (Source.Known(domain.Level.Derived(("only in", region), marker))) 0 Derivative.None
+
         Quantity.create<'q> (Array.map (Expr.multiply one) quantity.Parts) quantity.Notation
 
     static member private Array<'q when 'q :> Quantity>(name: string, region: string option) : 'q =

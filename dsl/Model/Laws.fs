@@ -21,7 +21,7 @@ type SolidLaw(name: string, density: Scalar<kg / m^3>, incompressible: bool, pio
     /// The stretch along z that plane stress adds to a deformation, and the stress.
     member internal this.Response(point: MaterialPoint) : Scalar<1> * Tensor<Pa> =
         match this.InSpace with
-        | Some (law: SolidLaw) -> PlaneStress.condense law.Piola law.IsIncompressible point
+        | Some(law: SolidLaw) -> PlaneStress.condense law.Piola law.IsIncompressible point
         | None -> constant 1.0, piola point
 
     /// Whether it was made by `planeStress`. Such a law needs no pressure, so it never counts as incompressible.

@@ -27,7 +27,8 @@ let private relaxed (piola: MaterialPoint -> Tensor<Pa>) (point: MaterialPoint) 
         (variation (fun F -> piola (MaterialPoint(F, Tensor.Zero, None))) I direction)[2, 2]
 
     // The guess is exact for small strains of an isotropic law.
-    let guess = -(stiffness (I - across)) / (2.0 * stiffness across) * log (det (withZ (constant 1.0) point.F))
+    let guess =
+        -(stiffness (I - across)) / (2.0 * stiffness across) * log (det (withZ (constant 1.0) point.F))
 
     let solve (rate: Scalar<1> -> Scalar<s^-1>) =
         exp (root (fun strain -> (trial (exp strain) (rate (exp strain)))[2, 2]) guess)

@@ -15,7 +15,12 @@ module Require =
         let isZero (part: Scalar<'u>) = (Field.on mesh part).TryValue = Some 0.0<_>
 
         if mesh.Dimension = 2 && not (isZero value.Z) then
-            let kind = if mesh.IsAxisymmetric then "is axisymmetric, and has no swirl" else "lies in the xy plane"
+            let kind =
+                if mesh.IsAxisymmetric then
+                    "is axisymmetric, and has no swirl"
+                else
+                    "lies in the xy plane"
+
             let fault = $"{name} {value} has a z component, but the mesh {kind}."
 
             if value.Z.TryValue.IsSome || (isZero value.X && isZero value.Y) then

@@ -91,7 +91,11 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
     member _.Piola(F: Tensor<1>, rate: Tensor<s^-1>) : Tensor<Pa> =
         isRead <- true
         let point = MaterialPoint(F, rate, Some(memory ()))
-        if law.IsPlaneStress then sheet().Piola point else List.sum (piola point :: [ for term in added -> term F ])
+
+        if law.IsPlaneStress then
+            sheet().Piola point
+        else
+            List.sum (piola point :: [ for term in added -> term F ])
 
     /// The thickness over the initial one, which is 1 unless the body is in plane stress.
     member _.Thickness(F: Tensor<1>, rate: Tensor<s^-1>) : Scalar<1> =

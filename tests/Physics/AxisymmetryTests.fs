@@ -12,7 +12,9 @@ open FsiDsl.Tests.OrdinarySupport
 let private L = 1.0<m>
 let private x, r = position.X / L, position.Y / L
 let private square (triangles: bool) = Mesh.rectangle (L, L, (2, 2), triangles)
-let private expectShare (share: float) (actual: float) (expected: float) = expectNear (share * abs expected) actual expected
+
+let private expectShare (share: float) (actual: float) (expected: float) =
+    expectNear (share * abs expected) actual expected
 
 /// A spherical shell, or the share of it from the positive x axis on. "left" is its inside, and "right" its outside.
 let private shell (inner: float<m>, outer: float<m>) (share: float) (cells: int * int) (triangles: bool) : Mesh =
@@ -36,11 +38,21 @@ let private forms =
               let largest (error: Scalar<1>) = maximum mesh everywhere (abs error)
               expectNear 1e-12 (over (dx everywhere (constant 1.0))) Math.PI "the volume"
               expectNear 1e-12 (over (ds everywhere (constant 1.0))) (4.0 * Math.PI) "the area"
-              expectNear 1e-12 (over (movedBy u (dx everywhere (constant 1.0)))) (over (dx everywhere (det (I + Grad u)))) "J"
+
+              expectNear
+                  1e-12
+                  (over (movedBy u (dx everywhere (constant 1.0))))
+                  (over (dx everywhere (det (I + Grad u))))
+                  "J"
+
               expectNear 1e-12 (over (dx everywhere (div u))) (over (ds everywhere (dot u normal))) "Gauss's theorem"
 
               for a in [ u; exact; vector (u.X, f); Field.deferred "later" (fun _ -> u) ] do
-                  expectNear 1e-11 (largest ((grad a)[2, 2] - x) + largest (div a - 2.0 * x)) 0.0 $"the gradient of {a}"
+                  expectNear
+                      1e-11
+                      (largest ((grad a)[2, 2] - x) + largest (div a - 2.0 * x))
+                      0.0
+                      $"the gradient of {a}"
 
               expectNear 1e-11 ((div u).At(0.3<m>, 0.0<m>)) 0.6 "a point of the axis"
               expectNear 1e-11 (largest (L * norm (div (grad exact) - vector (1.0 / L, 0.0 / L)))) 0.0 "the Laplacian"
@@ -189,7 +201,10 @@ let private composition =
 
       testCase "what is not axisymmetric is refused" (fun () ->
           let turned = Mesh.axisymmetric (square false)
-          let refuses (fragment: string) (items: Item list) = expectError [ fragment ] (fun () -> finished items |> ignore)
+
+          let refuses (fragment: string) (items: Item list) =
+              expectError [ fragment ] (fun () -> finished items |> ignore)
+
           let flow grid items = pipe grid (scheme (Gcsi.steady ()) :: on "left" tractionFree :: items)
           refuses "reaches down" (flow (turned |> Mesh.map (fun (x, y, z) -> x, y - 0.5 * L, z)) [])
           refuses "three dimensions" (flow (turned |> Mesh.extrude [ 0.0<m>; L ]) [])
@@ -200,7 +215,11 @@ let private composition =
           refuses "no area" (flow turned [ record "p" (meanPressureOn "axis") ])
 
           let block law sides =
-              [ mesh turned; solid "domain" law; on "top" symmetry; on (anyOf [ "left"; "right" ]) sides; scheme (Gcsi.steady ()) ]
+              [ mesh turned
+                solid "domain" law
+                on "top" symmetry
+                on (anyOf [ "left"; "right" ]) sides
+                scheme (Gcsi.steady ()) ]
 
           refuses "Nothing holds" (block rubber tractionFree)
           refuses "Plane stress" (block (planeStress rubber) clamped)) ]

@@ -39,13 +39,21 @@ let tests =
                   let stress = (planeStress hooke).Stress(diagonal x y)
                   expectNear (1e-6 * abs exact) (float stress[0, 0].Value) exact $"the stress at {x}, {y}"
 
-              Expect.isTrue (System.Double.IsNaN(float ((planeStress hooke).Stress(diagonal 1.6 1.6)).[0, 0].Value)) "no thickness")
+              Expect.isTrue
+                  (System.Double.IsNaN(float ((planeStress hooke).Stress(diagonal 1.6 1.6)).[0, 0].Value))
+                  "no thickness")
 
           testCase "a strip of any law is a bar with free sides" (fun () ->
               for law in
                   [ Solid.neoHooke (density, young = 1e5<Pa>, poisson = 0.4)
                     Solid.ogden (density, [ 1e5<Pa>, 1.3; -1e4<Pa>, -2.0 ]) ] do
-                  let strip = pulled (sheet ()) (planeStress law) (traction (vector (3e4<Pa>, 0.0<Pa>))) [ scheme (Gcsi.steady ()) ]
+                  let strip =
+                      pulled
+                          (sheet ())
+                          (planeStress law)
+                          (traction (vector (3e4<Pa>, 0.0<Pa>)))
+                          [ scheme (Gcsi.steady ()) ]
+
                   let stretch, width = 1.0 + strip["corner.x"], 1.0 + strip["corner.y"]
                   expectNear 1.0 strip["stress"] (float (law.Tension stretch)) $"the Cauchy stress of {law}"
                   expectNear 1.0 (strip["stress"] * width * width) 3e4 "the force, with a thickness like the width")

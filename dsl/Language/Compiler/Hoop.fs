@@ -23,7 +23,10 @@ let overRadius (isInitial: bool) (e: Expr) : Expr =
 
     let print = Fingerprint.create ()
 
-    if Expr.isZero e || Expr.fields [ e ] |> List.exists (fun field -> not field.Domain.Topology.IsAxisymmetric) then
+    if
+        Expr.isZero e
+        || Expr.fields [ e ] |> List.exists (fun field -> not field.Domain.Topology.IsAxisymmetric)
+    then
         Expr.zero
     // By Euler's theorem, this finds what is linear in the radial parts of vector fields. Their hoop terms count as
     // derivatives, so that no solver takes them for a mass or a wind.

@@ -57,7 +57,10 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
 
               if not (Array.forall Expr.isZero wind) then
                   let b = Quantity.create<Vector<1>> wind (Notation.name "wind")
-                  let k = Quantity.create<Scalar<1>> [| coefficient (Derivative.Along 1) (Derivative.Along 1) |] b.Notation
+
+                  let k =
+                      Quantity.create<Scalar<1>> [| coefficient (Derivative.Along 1) (Derivative.Along 1) |] b.Notation
+
                   let h = norm b / (cellsCrossed b * 2.0<m> * float field.Data.Recipe.Degree + 1e-100)
                   let size = h * h / sqrt (9.0 * k * k + dot b b * h * h + 1e-200)
                   let diffusion = (conditional (k .< 0.0, -size, size) * outer b b).Parts

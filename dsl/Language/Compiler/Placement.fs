@@ -200,7 +200,8 @@ module internal Placement =
         if outside.IsEmpty then
             [ term ]
         else
-            [ { term with Selection = Selection.Join('\\', term.Selection, Selection.Of outside) }
+            [ { term with
+                  Selection = Selection.Join('\\', term.Selection, Selection.Of outside) }
               { term with Selection = Selection.Of inside; Integrand = turned term.Integrand } ]
 
     let place (domain: Domain) (quadrature: int) (integrals: Integral list) : Placed list =

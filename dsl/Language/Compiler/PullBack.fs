@@ -10,7 +10,8 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
     let initially =
         Expr.substitute (fun leaf ->
             match leaf with
-            | Leaf.Sample(Source.Position, index, derivative) -> Some(Expr.sample Source.InitialPosition index derivative)
+            | Leaf.Sample(Source.Position, index, derivative) ->
+                Some(Expr.sample Source.InitialPosition index derivative)
             | _ -> None)
 
     let initial index =
@@ -112,7 +113,8 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
             | Leaf.Metric(k, axis) -> Some(if k < dimension then metric (Derivative.Along axis) k else Expr.zero)
             | _ -> None)
 
-    let hoopStretch () = if isAxisymmetric then ofSample Source.Position 1 Derivative.InitialHoop else Expr.one
+    let hoopStretch () =
+        if isAxisymmetric then ofSample Source.Position 1 Derivative.InitialHoop else Expr.one
 
     /// A point that has crossed the axis makes its cell count as inverted.
     let unlessAcrossAxis (e: Expr) = if isAxisymmetric then Expr.ifNegative (moved 1) (Expr.constant -1.0) e else e
@@ -130,7 +132,12 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
 
     /// A quadrature point's share of the volume or the area. A coarse level of a sound mesh may be inverted.
     member _.Measure: Expr =
-        let depth = if isAxisymmetric then Expr.scale (2.0 * System.Math.PI) (Expr.abs (moved 1)) else Expr.one
+        let depth =
+            if isAxisymmetric then
+                Expr.scale (2.0 * System.Math.PI) (Expr.abs (moved 1))
+            else
+                Expr.one
+
         Expr.multiply (Expr.leaf Leaf.Weight) (Expr.multiply size depth)
 
     /// The same, but NaN in an inverted cell: no result is ever computed on a folded mesh.
@@ -142,9 +149,13 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
 
     /// The measure over the initial one.
     member _.MeasureRatio: Expr =
-        let initialSize = if onFace then length (scaledNormalOf initialAdjugate) else Expr.abs initialDeterminant
+        let initialSize =
+            if onFace then length (scaledNormalOf initialAdjugate) else Expr.abs initialDeterminant
+
         Expr.multiply (Expr.divide size initialSize) (hoopStretch ())
 
     /// The moved volume over the initial one; negative also where the initial cell is inverted.
     member _.VolumeRatio: Expr =
-        unlessAcrossAxis (Expr.multiply (Expr.divide determinant (Expr.abs initialDeterminant)) (Expr.abs (hoopStretch ())))
+        unlessAcrossAxis (
+            Expr.multiply (Expr.divide determinant (Expr.abs initialDeterminant)) (Expr.abs (hoopStretch ()))
+        )

@@ -110,10 +110,7 @@ let held (model: Model) : unit =
             weakest.Value > 1e-6 * (tr normals).Value
 
         if
-            not (
-                (on (anyOf (state.Boundaries [ Role.Wall; Role.MovingWall ] :: supports))).Length > 0
-                || isWedged ()
-            )
+            not ((on (anyOf (state.Boundaries [ Role.Wall; Role.MovingWall ] :: supports))).Length > 0 || isWedged ())
         then
             let names = quoted [ for part in parts -> topology.Describe(Place(false, part)) ]
 
