@@ -1,6 +1,5 @@
 namespace FsiDsl
 
-/// Tensor algebra.
 [<AutoOpen>]
 module Algebra =
     let private entries (entry: int -> int -> Expr) : Expr[] = Array.init 9 (fun k -> entry (k / 3) (k % 3))
@@ -15,27 +14,20 @@ module Algebra =
                 (Expr.multiply (at (i + 1) (j + 1)) (at (i + 2) (j + 2)))
                 (Expr.multiply (at (i + 1) (j + 2)) (at (i + 2) (j + 1))))
 
-    /// A number as a scalar.
     let constant (value: float<'u>) : Scalar<'u> = Scalar<'u>.Of value
 
-    /// The same quantity under a name, which printed forms and pictures then use.
     let named (name: string) (quantity: 'q) : 'q :> Quantity = Quantity.create<'q> quantity.Parts (Notation.name name)
 
-    /// The identity. It is 3×3 in 2D too, so its trace is 3.
     let I: Tensor<1> =
         Quantity.create (entries (fun i j -> if i = j then Expr.one else Expr.zero)) (Notation.name "I")
 
-    /// a · b
     let dot (a: Vector<'u>) (b: Vector<'v>) : Scalar<'u * 'v> = Quantity.result "dot" [ a; b ] (inner a b)
 
-    /// A : B, the sum of the products of all components.
     let ddot (a: Tensor<'u>) (b: Tensor<'v>) : Scalar<'u * 'v> = Quantity.result "ddot" [ a; b ] (inner a b)
 
-    /// a ⊗ b
     let outer (a: Vector<'u>) (b: Vector<'v>) : Tensor<'u * 'v> =
         Quantity.result "outer" [ a; b ] (entries (fun i j -> Expr.multiply a.Parts[i] b.Parts[j]))
 
-    /// a × b
     let cross (a: Vector<'u>) (b: Vector<'v>) : Vector<'u * 'v> =
         let term i j = Expr.multiply a.Parts[i % 3] b.Parts[j % 3]
 
@@ -44,33 +36,24 @@ module Algebra =
             [ a; b ]
             (Array.init 3 (fun i -> Expr.subtract (term (i + 1) (i + 2)) (term (i + 2) (i + 1))))
 
-    /// The length of a vector.
     let norm (a: Vector<'u>) : Scalar<'u> = Quantity.result "norm" [ a ] (Array.map Expr.sqrt (inner a a))
 
-    /// The trace.
     let tr (a: Tensor<'u>) : Scalar<'u> = Quantity.result "tr" [ a ] (inner a I)
 
-    /// The symmetric part.
     let sym (a: Tensor<'u>) : Tensor<'u> = Quantity.result "sym" [ a ] (0.5 * (a + a.T)).Parts
 
-    /// The skew part.
     let skew (a: Tensor<'u>) : Tensor<'u> = Quantity.result "skew" [ a ] (0.5 * (a - a.T)).Parts
 
-    /// The deviator, A - (tr A / 3) I.
     let dev (a: Tensor<'u>) : Tensor<'u> = Quantity.result "dev" [ a ] (a - tr a / 3.0 * I).Parts
 
-    /// The cofactor matrix, det A times the transposed inverse.
     let cof (a: Tensor<'u>) : Tensor<'u^2> = Quantity.result "cof" [ a ] (cofactors a)
 
-    /// The determinant.
     let det (a: Tensor<'u>) : Scalar<'u^3> =
         let minors = cofactors a
         Quantity.result "det" [ a ] [| Expr.sumOver 3 (fun j -> Expr.multiply a.Parts[j] minors[j]) |]
 
-    /// The inverse.
     let inv (a: Tensor<'u>) : Tensor<1 / 'u> = Quantity.result "inv" [ a ] ((cof a).T / det a).Parts
 
-    /// Σ weight × quantity, for quantities of any one rank.
     let weightedSum (terms: (Scalar<1> * 'q) list) : 'q :> Quantity =
         if terms.IsEmpty then
             refuse "weightedSum needs at least one term."
@@ -79,13 +62,10 @@ module Algebra =
         let parts = scaled |> List.map fst |> List.reduce (Array.map2 Expr.add)
         Quantity.create<'q> parts (scaled |> List.map snd |> List.reduce (Notation.infix "+"))
 
-    /// The eigenvalues of a symmetric tensor, from the largest to the least. A symmetric function of them has its first
-    /// and second derivatives also where they coincide.
     let eigenvalues (a: Tensor<'u>) : Vector<'u> =
         requireSymmetric "eigenvalues" a
         let entries = Spectral.symmetricEntries a.Parts
         Quantity.result "eigenvalues" [ a ] (Array.init 3 (fun index -> Expr.eigen index entries))
 
-    /// The principal stretches of a deformation gradient, from the largest to the least.
     let principalStretches (F: Tensor<1>) : Vector<1> =
         Quantity.result "principalStretches" [ F ] (Array.map Expr.sqrt (eigenvalues (F.T * F)).Parts)

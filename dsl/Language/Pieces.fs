@@ -3,7 +3,6 @@ namespace FsiDsl
 open System
 open FsiDsl.Kernels
 
-/// The connected pieces of a region, found by union and find over the vertices of the unrefined mesh.
 [<AutoOpen>]
 module Pieces =
     /// For each cell of the unrefined mesh, whether it lies in a region. Collective.
@@ -23,7 +22,6 @@ module Pieces =
         level.Machine.Communicator.Max(Span marks)
         Array.map (fun mark -> mark > 0.0) marks
 
-    /// One scalar for each connected piece of a region, which within the region is 1 in that piece and 0 in the others.
     let piecesOf (mesh: Mesh) (region: string) : Scalar<1> list =
         let cells, inside = mesh.Source.Cells, cellsWithin mesh region
         let leaders = Array.init (mesh.Source.Points.Length / 3) id

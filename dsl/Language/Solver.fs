@@ -2,16 +2,12 @@ namespace FsiDsl
 
 open FsiDsl.Kernels
 
-/// What a preconditioner is put to.
 type internal Target =
-    {
-        Domain: Domain
-        Linearisation: Linearisation
-        /// The fields of the block in hand, in their order.
-        Fields: FieldSymbol list
-        Multipliers: FieldSymbol list
-        Fixings: FieldSymbol -> Fixing[]
-    }
+    { Domain: Domain
+      Linearisation: Linearisation
+      Fields: FieldSymbol list
+      Multipliers: FieldSymbol list
+      Fixings: FieldSymbol -> Fixing[] }
 
     member this.System: LinearSystem =
         let positions = [| for field in this.Fields -> List.findIndex ((=) field) this.Linearisation.Fields |]
@@ -24,7 +20,6 @@ type internal Target =
             fun rows columns coarse -> this.Linearisation.Block(outer rows, outer columns, coarse)
         )
 
-    /// The same for another form in these fields.
     member this.With(integrals: Integral list, fields: FieldSymbol list) : Target =
         { this with
             Linearisation = Linearisation.Of(this.Domain, fields, integrals)
@@ -36,7 +31,6 @@ type internal Smoothing = { Steps: SmootherRecipe }
 type internal Builder = { Make: Target -> PreconditionerRecipe }
 type internal Built = { Inverse: PreconditionerRecipe }
 
-/// A few cheap steps on one level of multigrid.
 [<Sealed>]
 type Smoother internal (recipe: Smoothing, text: string) =
     member internal _.Recipe: Smoothing = recipe
@@ -48,9 +42,6 @@ type Smoother internal (recipe: Smoothing, text: string) =
         else
             value
 
-    /// Chebyshev's iteration on the diagonal, with `degree` scalings, for the eigenvalues within `ratio` of the
-    /// largest. Under convection, `roundness` (0 to 1) widens the interval to an ellipse, and `skew` times the
-    /// convective row sum is a floor under the diagonal.
     static member chebyshev(degree: int, ratio: float, ?roundness: float, ?skew: float) : Smoother =
         let roundness, skew = defaultArg roundness 0.0, defaultArg skew 0.0
 
@@ -62,13 +53,9 @@ type Smoother internal (recipe: Smoothing, text: string) =
             $"chebyshev ({degree}, {shown ratio})"
         )
 
-    /// Steps of GMRES on the diagonal. It needs no eigenvalue bound, and suits any convection.
     static member gmres(steps: int) : Smoother =
         Smoother({ Steps = MinimalResidualRecipe(Smoother.Count("steps", steps), false) }, $"gmres {steps}")
 
-    /// Zulehner's smoother for a whole saddle point. In the notation of Wichrowski and others, the Chebyshev
-    /// iteration `velocity` has degree k_A, `sweeps` is m, `schurDegree` is k_S and `schurSteps` is n_S. Those steps
-    /// are MINRES if the system is `symmetric`, and BiCGStab otherwise.
     static member zulehner
         (velocity: Smoother, ?symmetric: bool, ?sweeps: int, ?schurDegree: int, ?schurSteps: int)
         : Smoother =
@@ -88,7 +75,6 @@ type Smoother internal (recipe: Smoothing, text: string) =
             Smoother({ Steps = recipe }, $"zulehner ({velocity})")
         | _ -> refuse "Zulehner's smoother needs Smoother.chebyshev for its velocity."
 
-/// An approximate inverse, as a value. It runs in float, and in double if that proves too coarse.
 [<Sealed>]
 type Preconditioner internal (builder: Builder, text: string) =
     static let checkedFor (target: Target) (smoother: Smoother) =
@@ -102,16 +88,11 @@ type Preconditioner internal (builder: Builder, text: string) =
     member internal _.Build(target: Target) : Built = { Inverse = builder.Make target }
     override _.ToString() : string = text
 
-    /// A sparse LU factorisation of the assembled matrix, on every rank. For small problems.
     static member direct: Preconditioner = Preconditioner({ Make = fun _ -> DirectRecipe() }, "direct")
 
-    /// A smoother alone, which is enough for a mass matrix.
     static member smoothing(smoother: Smoother) : Preconditioner =
         Preconditioner({ Make = fun target -> SmoothingRecipe(checkedFor target smoother) }, $"smoothing ({smoother})")
 
-    /// V-cycles over the coarser meshes, then lower degrees, then aggregates, until a level is cheap to factor.
-    /// Coarse levels get streamline diffusion where the form has convection. A `oneSided` cycle smooths only on the
-    /// way up: at equal cost its polynomial has twice the degree, which pays on stretched cells; it is not symmetric.
     static member multigrid(smoother: Smoother, ?cycles: int, ?oneSided: bool) : Preconditioner =
         let cycles = Smoother.Count("cycles", defaultArg cycles 1)
 
@@ -120,7 +101,6 @@ type Preconditioner internal (builder: Builder, text: string) =
             $"multigrid ({smoother})"
         )
 
-    /// Builds a preconditioner from another form in the same unknowns: a definite one, say.
     static member from (form: Equation) (inner: Preconditioner) : Preconditioner =
         let build (target: Target) : PreconditionerRecipe =
             let other = target.With(form.Integrals, target.Fields)
@@ -128,27 +108,22 @@ type Preconditioner internal (builder: Builder, text: string) =
 
         Preconditioner({ Make = build }, $"{inner} from another form")
 
-    /// The same preconditioner, renewed before every solve, factors included. The stiff directions of a thin solid
-    /// turn with it, so that even the factors of the step before are of little use.
     static member afresh(inner: Preconditioner) : Preconditioner =
         Preconditioner({ Make = fun target -> FreshRecipe(inner.Build(target).Inverse) }, $"afresh ({inner})")
 
-    /// The same preconditioner, with these words for it in the log.
     static member named (text: string) (inner: Preconditioner) : Preconditioner =
         Preconditioner({ Make = fun target -> inner.Build(target).Inverse }, text)
 
-    /// Solves region after region. Each holds still the nodes that it shares with earlier ones, so put the stiffest
-    /// first. A region in which the unknowns are given may be left out.
     static member inTurn(regions: (string * Preconditioner) list) : Preconditioner =
         let build (target: Target) : PreconditionerRecipe =
             let topology = target.Domain.Topology
 
-            let pieces =
+            let subdomains =
                 [ for region, inner in regions do
                       if topology.Parts(region).Length > 0 then
                           topology.Parts region, inner ]
 
-            let covered = pieces |> List.collect (fst >> List.ofArray)
+            let covered = subdomains |> List.collect (fst >> List.ofArray)
 
             for part in 0 .. topology.PartCount - 1 do
                 let isGiven field =
@@ -163,16 +138,15 @@ type Preconditioner internal (builder: Builder, text: string) =
                 then
                     refuse $"inTurn must list the region \"{topology.Describe(Place(false, part))}\" once."
 
-            match pieces with
+            match subdomains with
             | [ parts, only ] when parts.Length = topology.PartCount -> only.Build(target).Inverse
-            | _ -> SubdomainRecipe [| for parts, inner in pieces -> struct (parts, inner.Build(target).Inverse) |]
+            | _ -> SubdomainRecipe [| for parts, inner in subdomains -> struct (parts, inner.Build(target).Inverse) |]
 
         Preconditioner(
             { Make = build },
             "inTurn [" + String.concat "; " [ for region, inner in regions -> $"{region}: {inner}" ] + "]"
         )
 
-    /// For a saddle point: solves for the pressure, and then for the other fields with that pressure as a load.
     static member blockTriangular(velocity: Preconditioner, pressure: Preconditioner) : Preconditioner =
         let build (target: Target) : PreconditionerRecipe =
             let second, first =
@@ -193,9 +167,6 @@ type Preconditioner internal (builder: Builder, text: string) =
 
         { Inverse = BlockTriangularRecipe recipes }
 
-    /// For the pressure of a saddle point, after Cahouet and Chabard: M⁻¹ + L⁻¹ (1 + N M⁻¹). The `mass` M is a form
-    /// in the pressure, weighted by one over the viscosity. The `laplacian` L, weighted by the step over the density,
-    /// is a form in a continuous field of its own. The `convection` N is a form in the pressure.
     static member schur(mass: Equation, ?laplacian: Equation, ?convection: Equation) : Preconditioner =
         let build (target: Target) : PreconditionerRecipe =
             let system (form: Equation) = target.With(form.Integrals, target.Fields).System
@@ -225,27 +196,19 @@ type Preconditioner internal (builder: Builder, text: string) =
 
         Preconditioner({ Make = build }, "schur")
 
-/// A Krylov method with its preconditioner.
 [<Sealed>]
 type Solver internal (choice: (bool * Preconditioner) option, fallbacks: (int * Preconditioner) list) =
     internal new(choice: (bool * Preconditioner) option) = Solver(choice, [])
     member internal _.Choice: (bool * Preconditioner) option = choice
 
-    /// Each with the iterations a digit that the preconditioner before it may take.
     member internal _.Fallbacks: (int * Preconditioner) list = fallbacks
 
-    /// Chosen from the form: CG with multigrid if it is symmetric, a block preconditioner for a saddle point, and
-    /// GMRES with multigrid otherwise. A small problem that defeats that choice is factored.
     static member automatic: Solver = Solver None
 
-    /// Conjugate gradients. It hands over to FGMRES if it stalls.
     static member cg(preconditioner: Preconditioner) : Solver = Solver(Some(true, preconditioner))
 
-    /// Flexible GMRES.
     static member fgmres(preconditioner: Preconditioner) : Solver = Solver(Some(false, preconditioner))
 
-    /// The same solver until it needs more than `patience` iterations a digit. From then on it is FGMRES with
-    /// another preconditioner, and the log says so.
     static member fallingBackOn (patience: int) (next: Preconditioner) (solver: Solver) : Solver =
         Solver(solver.Choice, solver.Fallbacks @ [ Smoother.Count("patience", patience), next ])
 

@@ -2,7 +2,6 @@ namespace FsiDsl
 
 open System
 
-/// What a form knows of its place and time, and numbers that can change without recompiling.
 [<AutoOpen>]
 module Symbols =
     let private along (name: string) (leaf: int -> Leaf) : Vector<'u> =
@@ -17,23 +16,17 @@ module Symbols =
         | _ ->
             refuse $"--set {name}={text}: that is not a number. Write it in SI units with a decimal point, as in 0.005."
 
-    /// The position, on the moved mesh under `movedBy` and on the initial one elsewhere.
     let position: Vector<m> = along "position" (fun i -> Leaf.Sample(Source.Position, i, Derivative.None))
 
-    /// The position on the initial mesh.
     let initialPosition: Vector<m> =
         along "initialPosition" (fun i -> Leaf.Sample(Source.InitialPosition, i, Derivative.None))
 
-    /// The unit normal of a face, out of the cell that it belongs to.
     let normal: Vector<1> = along "normal" Leaf.Normal
 
-    /// The time: that of the simulation, or of a bare form its mesh's `Time`.
     let now: Scalar<s> = Quantity.create [| Expr.leaf Leaf.Time |] (Notation.name "now")
 
-    /// In a cell, the edge of a regular cell of its volume. On a face, the cell's height above the face.
     let cellSize: Scalar<m> = Quantity.create [| Expr.leaf Leaf.CellSize |] (Notation.name "cellSize")
 
-    /// How many cells a velocity crosses in a second. Times a step, that is the Courant number.
     let cellsCrossed (velocity: Vector<'u>) : Scalar<'u / m> =
         let rate k =
             Expr.sumOver 3 (fun i -> Expr.multiply (Expr.leaf (Leaf.Metric(k, i))) velocity.Parts[i])
@@ -43,10 +36,8 @@ module Symbols =
             [ velocity ]
             [| Expr.sqrt (Expr.sumOver 3 (fun k -> Expr.multiply (rate k) (rate k))) |]
 
-    /// A number whose Value a script can change at any time.
     let variable (name: string) (value: float<'u>) : Scalar<'u> = ofSymbol (NumberSymbol(name, float value, None))
 
-    /// A variable that `--set NAME=VALUE` can set, in SI units.
     let parameter (name: string) (value: float<'u>) : Scalar<'u> =
         let given = Host.Setting name |> Option.map (parseNumber name)
 
@@ -57,11 +48,9 @@ module Symbols =
         Host.Declare(name, (fun () -> symbol.Value))
         ofSymbol symbol
 
-    /// Any F# function of the time, as a scalar.
     let ofTime (name: string) (rule: float<s> -> float<'u>) : Scalar<'u> =
         ofSymbol (NumberSymbol(name, nan, Some(fun time -> float (rule (time * 1.0<s>)))))
 
-    /// A quantity as it is when `now` has the given value. Fields keep their present values.
     let atTime (time: float<s>) (quantity: 'q) : 'q :> Quantity =
         let rec fix (e: Expr) = Expr.substitute fixLeaf e
 

@@ -2,7 +2,6 @@ namespace FsiDsl
 
 open FsiDsl.Kernels
 
-/// How a quantity was written, and how tightly that binds: 1 for a sum, 2 for a product, 3 for a call, 4 for a name.
 type internal Notation = { Text: string; Binding: int }
 
 [<RequireQualifiedAccess>]
@@ -11,7 +10,6 @@ module internal Notation =
 
     let number (value: float) : Notation = { Text = shown value; Binding = (if value < 0.0 then 1 else 4) }
 
-    /// Shared terms would make the text of a law grow exponentially.
     let within (binding: int) (notation: Notation) : string =
         if notation.Text.Length > 600 then "(…)"
         elif notation.Binding < binding then $"({notation.Text})"
@@ -26,14 +24,11 @@ module internal Notation =
         { Text = name :: List.map (within 4) arguments |> String.concat " "
           Binding = 3 }
 
-/// A scalar, a vector or a tensor, as a function of position. Vectors have three components and tensors nine, in 2D
-/// too: there a field's third component and its derivatives along z are zero, which is plane strain.
 [<AbstractClass; StructuredFormatDisplay("{Description}")>]
 type Quantity internal (parts: Expr[], notation: Notation) =
     member internal _.Parts: Expr[] = parts
     member internal _.Notation: Notation = notation
 
-    /// The numbers in a quantity that does not vary in space or time.
     member internal _.Numbers: float[] =
         let varying () =
             refuse $"{notation.Text} varies in space or time, so it has no single value. Ask for it At a point."
@@ -49,7 +44,6 @@ type Quantity internal (parts: Expr[], notation: Notation) =
 
         numbers
 
-    /// For the REPL: the notation, with what is known of a field or a parameter.
     member internal this.Description: string =
         match parts[0].Node with
         | Node.Leaf(Leaf.Sample(Source.Known field, 0, Derivative.None)) when field.Name = notation.Text ->
@@ -97,7 +91,6 @@ module internal Componentwise =
         else
             index
 
-    /// The product of a matrix with three columns and one with three rows.
     let contracted (a: Quantity) (b: Quantity) : Expr[] * Notation =
         let columns = b.Parts.Length / 3
 
@@ -105,8 +98,6 @@ module internal Componentwise =
             Expr.sumOver 3 (fun j -> Expr.multiply a.Parts[k / columns * 3 + j] b.Parts[j * columns + k % columns])),
         Notation.infix "*" a.Notation b.Notation
 
-    /// Refuses a tensor that is not symmetric at a trial point. Tensor fields and the arguments of differentiated
-    /// functions may be symmetric by their values alone, so a tensor that holds those passes.
     let requireSymmetric (name: string) (a: Quantity) : unit =
         let trial leaf =
             let noise = 0.01 + 1e-4 * float ((Expr.leaf leaf).Key.First % 1000UL)
@@ -114,7 +105,8 @@ module internal Componentwise =
             match leaf with
             | Leaf.Number number -> number.Value
             | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Components = 9 -> nan
-            | Leaf.Sample((Source.Position | Source.InitialPosition), _, derivative) when derivative <> Derivative.None -> nan
+            | Leaf.Sample((Source.Position | Source.InitialPosition), _, derivative) when derivative <> Derivative.None ->
+                nan
             | Leaf.Sample(Source.Known field, _, Derivative.None) when field.Components = 1 -> 0.1
             | Leaf.Sample(Source.Deferred _, _, _)
             | Leaf.Placeholder _ -> nan
@@ -127,7 +119,6 @@ module internal Componentwise =
             refuse
                 $"`{name}` is for symmetric tensors, and {a} is not one. Use its `sym`, or a product such as F.T * F."
 
-    /// A function of a symmetric tensor, which is applied to its eigenvalues.
     let spectral (name: string) (operation: Operation) (a: Quantity) (others: Quantity list) : Expr[] * Notation =
         let f (value: Expr) =
             Expr.apply operation (Array.ofList (value :: [ for other in others -> other.Parts[0] ]))
@@ -135,14 +126,12 @@ module internal Componentwise =
         requireSymmetric name a
         Spectral.tensorFunction f a.Parts, Notation.call name (a :: others |> List.map _.Notation)
 
-/// A comparison of two scalars, made with .< or .>, for `conditional`.
 [<Sealed>]
 type Inequality internal (negativeIfTrue: Expr, notation: Notation) =
     member internal _.NegativeIfTrue: Expr = negativeIfTrue
     member internal _.Notation: Notation = notation
     override _.ToString() : string = notation.Text
 
-/// A scalar with a unit: a constant, a parameter, a field, or an expression of these.
 [<Sealed>]
 type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     inherit Quantity(fst content, snd content)
@@ -153,7 +142,6 @@ type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     static member private Below(a: Quantity, b: Quantity) : Inequality =
         Inequality(Expr.subtract a.Parts[0] b.Parts[0], { Text = $"{a} < {b}"; Binding = 0 })
 
-    /// The value of a constant, a parameter, or an expression of these. A parameter's value can be set.
     member this.Value
         with get (): float<'u> =
             if Overrides.Active.IsNone then
@@ -169,14 +157,12 @@ type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
                 number.Value <- float value
             | _ -> refuse $"{this} is not a parameter, so its value cannot be set. Declare it with `parameter`."
 
-    /// The value, unless it varies in space or time.
     member this.TryValue: float<'u> option =
         if Expr.isSettled this.Parts[0] then
             Some(LanguagePrimitives.FloatWithMeasure this.Numbers[0])
         else
             None
 
-    /// Wherever a method takes a scalar, it takes a number.
     static member op_Implicit(value: float<'u>) : Scalar<'u> = Scalar<'u>.Of value
 
     static member (+)(a: Scalar<'u>, b: Scalar<'u>) : Scalar<'u> = Scalar<'u>(plus a b)
@@ -217,7 +203,6 @@ type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     static member Pow(a: Scalar<1>, b: Scalar<1>) : Scalar<1> = Scalar<1>(called "pow" Operation.Power [ a; b ])
     static member Pow(a: Scalar<1>, b: float) : Scalar<1> = Scalar<1>.Pow(a, Scalar<1>.Of b)
 
-/// A vector with a unit.
 [<Sealed>]
 type Vector<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     inherit Quantity(fst content, snd content)
@@ -226,7 +211,6 @@ type Vector<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     member this.Y: Scalar<'u> = Scalar<'u>(picked this ".Y" [ 1 ])
     member this.Z: Scalar<'u> = Scalar<'u>(picked this ".Z" [ 2 ])
 
-    /// The component along axis 0, 1 or 2.
     member this.Item
         with get (index: int): Scalar<'u> = Scalar<'u>(picked this $"[{index}]" [ axis index ])
 
@@ -241,15 +225,12 @@ type Vector<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     static member (/)(a: Vector<'u>, b: Scalar<'v>) : Vector<'u / 'v> = Vector<'u / 'v>(over a b)
     static member (/)(a: Vector<'u>, b: float<'v>) : Vector<'u / 'v> = Vector<'u / 'v>(over a (Scalar<'v>.Of b))
 
-/// A second-order tensor with a unit. `*` is the matrix product.
 [<Sealed>]
 type Tensor<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     inherit Quantity(fst content, snd content)
 
-    /// The transpose.
     member this.T: Tensor<'u> = Tensor<'u>(picked this ".T" [ 0; 3; 6; 1; 4; 7; 2; 5; 8 ])
 
-    /// The component in a row and a column, each 0, 1 or 2.
     member this.Item
         with get (row: int, column: int): Scalar<'u> =
             Scalar<'u>(picked this $"[{row}, {column}]" [ 3 * axis row + axis column ])
@@ -276,13 +257,11 @@ type Tensor<[<Measure>] 'u> internal (content: Expr[] * Notation) =
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Quantity =
-    /// The scalar, vector or tensor with these parts. Units exist only for the compiler, so any will do.
     let create<'q when 'q :> Quantity> (parts: Expr[]) (notation: Notation) : 'q =
         match parts.Length with
         | 1 -> unbox (Scalar<1>((parts, notation)))
         | 3 -> unbox (Vector<1>((parts, notation)))
         | _ -> unbox (Tensor<1>((parts, notation)))
 
-    /// The result of a named function.
     let result<'q when 'q :> Quantity> (name: string) (arguments: Quantity list) (parts: Expr[]) : 'q =
         create<'q> parts (Notation.call name (arguments |> List.map _.Notation))

@@ -5,15 +5,12 @@ open System.Runtime.CompilerServices
 open FsiDsl.Formats
 open FsiDsl.Kernels
 
-/// A waveform as a function of time in an expression. It keeps its samples, by which a stored run knows it.
 [<Sealed>]
 type internal WaveformSymbol(name: string, rule: float -> float, times: float[], values: float[]) =
     inherit NumberSymbol(name, nan, Some rule)
     member _.Times: float[] = times
     member _.Values: float[] = values
 
-/// A function of time through measured samples, with a continuous slope. It overshoots no sample. It either repeats,
-/// or holds its first value before the samples and its last value after them.
 [<Sealed>]
 type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: float[], period: float) =
     let count, repeats = times.Length, Double.IsFinite period
@@ -57,15 +54,12 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
         let timing = if repeats then $"period {shown period} s" else "not repeated"
         $"{name} (mean sample {shown (Array.average values)}, {timing})"
 
-    /// Infinite if it does not repeat.
     member _.Period: float<s> = period * 1.0<s>
 
     member _.At(time: float<s>) : float<'u> = LanguagePrimitives.FloatWithMeasure(at (float time))
 
-    /// The value at `now`.
     member val Now: Scalar<'u> = ofSymbol (WaveformSymbol(label, at, times, values))
 
-    /// The coefficients of cos(2π k t / period) and of the sine. For k = 0, the mean and zero.
     member this.Harmonic(k: int) : float<'u> * float<'u> =
         if not repeats then
             refuse
@@ -128,10 +122,6 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
         table.Warnings |> Array.iter Console.Error.WriteLine
         Waveform<'u>.Create(path, scaled (defaultArg seconds 1.0) table.Times, scaled (float unit) table.Values, period)
 
-    /// One period from a table of times and values, as a spreadsheet or SimVascular saves it. `unit` is what a value
-    /// of 1 stands for, and may be negative. Times are in seconds unless `timeUnit` is given. With more than two
-    /// columns, name one. Without a `period`, the last sample must repeat the first.
-    /// The path is relative to the script.
     static member read
         (
             path: string,
@@ -143,7 +133,6 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
         ) : Waveform<'u> =
         Waveform<'u>.Load((path, script), (None, timeUnit), (column, unit), period)
 
-    /// As `read`, from the columns of times and of values that have these headings or numbers.
     static member readColumns
         (
             path: string,
@@ -156,7 +145,6 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
         ) : Waveform<'u> =
         Waveform<'u>.Load((path, script), (Some time, timeUnit), (Some column, unit), period)
 
-    /// As `read`, for a table that does not repeat. `time` names the column of times.
     static member readOnce
         (
             path: string,
@@ -168,7 +156,6 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
         ) : Waveform<'u> =
         Waveform<'u>.Load((path, script), (time, timeUnit), (column, unit), Some(infinity * 1.0<s>))
 
-    /// One period from pairs of time and value.
     static member ofSamples(samples: (float<s> * float<'u>) list, ?period: float<s>) : Waveform<'u> =
         Waveform<'u>
             .Create(
@@ -178,6 +165,5 @@ type Waveform<[<Measure>] 'u> internal (name: string, times: float[], values: fl
                 period
             )
 
-    /// Pairs of time and value that do not repeat.
     static member ofSamplesOnce(samples: (float<s> * float<'u>) list) : Waveform<'u> =
         Waveform<'u>.ofSamples(samples, infinity * 1.0<s>)
