@@ -66,8 +66,8 @@ type Dirichlet
                     && Placement.opposite domain.Topology place.Index
                        |> Option.map (fun kind -> Place(true, kind))
                        |> Option.exists (fun other ->
-                           let piece side = data.Recipe.Pieces[domain.Topology.PartOf side]
-                           hasData other && List.contains other places && piece other = piece place)
+                           let patch side = data.Recipe.Pieces[domain.Topology.PartOf side]
+                           hasData other && List.contains other places && patch other = patch place)
 
                 let places = places |> List.filter (fun place -> hasData place || not (isServed place))
                 let region = Selection.Of(List.map domain.Topology.PartOf places)
@@ -75,11 +75,7 @@ type Dirichlet
                 Placement.requireNoCurvature domain places false bound text
                 let sampler = Sampling.sampler domain places None (data.Recipe.Degree, true) bound
 
-                let layout =
-                    Layout.Of(
-                        domain.Level,
-                        [ SpaceRecipe(data.Recipe.Degree, bound.Length, data.Recipe.Pieces, data.Recipe.Discontinuous) ]
-                    )
+                let layout = Layout.Of(domain.Level, [ data.Recipe.WithComponents bound.Length ])
 
                 fun () ->
                     let found = layout.Borrow<float>()
@@ -91,11 +87,11 @@ type Dirichlet
             refresh ()
             write ()
 
-    let fixings =
+    let mutable fixings =
         [| for place in places do
                for index, _ in values -> Fixing(place, index, spared) |]
 
-    let impose =
+    let mutable impose =
         lazy
             (if fst values.Head = Fixing.Normal then
                  let directions = Constraints.Of(data.Layout, [| Unknown(data.Recipe, fixings) |])
@@ -109,6 +105,12 @@ type Dirichlet
     member internal _.Values: (int * Expr) list = values
 
     member internal _.Held: Held = { Entries = fixings }
+
+    /// Makes a tangential condition hold other directions than those of planes, and impose them in its own way.
+    member internal _.HoldAlong(directions: Held, imposeThem: unit -> unit) : unit =
+        fixings <- directions.Entries
+        impose <- lazy imposeThem
+
     member internal _.Prepare() : unit = impose.Force() |> ignore
 
     /// The fields whose changes change its values, also through totals. A component's own value does not count: it
@@ -135,7 +137,7 @@ type Dirichlet
     /// The same values, but not at the nodes that belong to a region.
     member this.Sparing(region: string) : Dirichlet =
         if this.IsTangential then
-            refuse $"The condition {text} holds on whole planes, and cannot spare a region."
+            refuse $"The condition {text} holds on a whole boundary, and cannot spare a region."
 
         Dirichlet(field, onFaces, selection, values, text, anyOf [ spared; region ])
 

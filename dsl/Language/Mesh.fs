@@ -36,6 +36,7 @@ type internal MeshRecipe =
         Curves: RoundBoundary list
         Refinements: int
         IsAxisymmetric: bool
+        Periods: PeriodicPair list
         Machine: Machine option
     }
 
@@ -48,7 +49,8 @@ type Mesh internal (recipe: MeshRecipe) as this =
     let source =
         lazy
             (let edited = List.fold (|>) (recipe.Make(List.map Host.Options.Relocate recipe.Files)) recipe.Edits
-             if recipe.IsAxisymmetric then Revolution.WithAxis edited else edited)
+             let whole = if recipe.IsAxisymmetric then Revolution.WithAxis edited else edited
+             whole.WithPeriods(Array.ofList recipe.Periods))
 
     let domain =
         lazy
@@ -58,6 +60,9 @@ type Mesh internal (recipe: MeshRecipe) as this =
                  Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this)
 
              made.Topology.IsAxisymmetric <- recipe.IsAxisymmetric
+
+             if recipe.IsAxisymmetric && made.Topology.Seams.Translations |> Seq.exists (fun step -> step.Y <> 0.0) then
+                 refuse "An axisymmetric mesh can be periodic only along its axis, which is x."
 
              if source.Value.Note <> "" then
                  made.Announce source.Value.Note
@@ -72,6 +77,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
               Curves = []
               Refinements = 0
               IsAxisymmetric = false
+              Periods = []
               Machine = None }
 
     static let edited (edit: MeshSource -> MeshSource) (mesh: Mesh) =
@@ -85,6 +91,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
         Mesh { mesh.Recipe with Curves = mesh.Recipe.Curves @ [ curve ] }
 
     static let numbers (x: float<'u>, y: float<'u>, z: float<'u>) = [| float x; float y; float z |]
+    static let translation (step: Position) : Vector<m> = vector (step.X * 1.0<m>, step.Y * 1.0<m>, step.Z * 1.0<m>)
     static let point (x: float[]) = x[0] * 1.0<m>, x[1] * 1.0<m>, x[2] * 1.0<m>
 
     member internal _.Recipe: MeshRecipe = recipe
@@ -127,6 +134,17 @@ type Mesh internal (recipe: MeshRecipe) as this =
     /// The names of the groups of faces.
     member _.Boundaries: string list = List.ofArray domain.Value.Topology.BoundaryNames
 
+    /// The translations under which it is periodic.
+    member _.Periods: Vector<m> list = [ for step in domain.Value.Topology.Seams.Translations -> translation step ]
+
+    /// The translation that takes a periodic boundary to its partner.
+    member _.PeriodFrom(boundary: string) : Vector<m> =
+        let topology = domain.Value.Topology
+
+        match Array.distinct [| for kind in topology.Faces boundary -> topology.FaceKinds[kind].Period |] with
+        | [| step |] when step.Length > 0.0 -> translation step
+        | _ -> refuse $"\"{boundary}\" is not one side of a periodic pair. Join it to its partner with Mesh.periodic."
+
     /// What `now` stands for in the forms on this mesh.
     member _.Time
         with get (): float<s> = domain.Value.Time * 1.0<s>
@@ -151,9 +169,10 @@ type Mesh internal (recipe: MeshRecipe) as this =
             | 1 -> ", refined once"
             | times -> $", refined {times} times"
 
+        let periodic = String.concat "" [ for pair in recipe.Periods -> $", {pair.Near} joined to {pair.Far}" ]
         let revolved = if recipe.IsAxisymmetric then ", axisymmetric" else ""
 
-        $"{source.Value.Name}: {this.Cells} cells in {this.Dimension}D{revolved}{refined}; "
+        $"{source.Value.Name}: {this.Cells} cells in {this.Dimension}D{revolved}{periodic}{refined}; "
         + $"regions {names this.Dimension}; boundaries {names (this.Dimension - 1)}"
 
     /// Reads Gmsh or VTK files, or SimVascular folders, and welds them into one mesh. Paths are relative to the
@@ -173,6 +192,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
               Curves = []
               Refinements = 0
               IsAxisymmetric = false
+              Periods = []
               Machine = None }
 
     /// Reads a Gmsh or VTK file, or a SimVascular folder. The path is relative to the script. `unit` is the length
@@ -218,6 +238,11 @@ type Mesh internal (recipe: MeshRecipe) as this =
     /// axis. Integrals are over the whole body, and gradients have their hoop terms. There is no swirl. The faces on
     /// the axis also form the boundary "axis", which needs no condition.
     static member axisymmetric(mesh: Mesh) : Mesh = Mesh { mesh.Recipe with IsAxisymmetric = true }
+
+    /// Joins two boundaries whose faces are translations of each other, so that every field is periodic. They then
+    /// count as interior faces, and need no condition. Use it once for each direction.
+    static member periodic (boundary: string) (partner: string) (mesh: Mesh) : Mesh =
+        Mesh { mesh.Recipe with Periods = mesh.Recipe.Periods @ [ PeriodicPair(boundary, partner) ] }
 
     /// Sweeps a plane mesh through these values of z. The new ends are the boundaries "back" and "front".
     static member extrude (planes: float<m> list) (mesh: Mesh) : Mesh =

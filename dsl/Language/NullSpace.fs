@@ -32,7 +32,17 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
 
             free <- Some(FreeConstants(jacobian.Level, jacobian.Scaling, held))
 
-        [ for struct (f, index, sum) in free.Value.Balance(residual, solution) -> f, index, sum ]
+        // A solution that is exact already leaves a residual of rounding alone, whose sum means nothing.
+        let isRounding (f: int) (sum: float) =
+            let noise = system.Layout.Borrow<float>()
+            system.AssembleNoise noise
+            let square = (system.Layout.SquaresByField noise)[f]
+            system.Layout.Return noise
+            sum * sum <= 100.0 * square * float system.Unknowns[f].Data.Layout.GlobalCount
+
+        [ for struct (f, index, sum) in free.Value.Balance(residual, solution) do
+              if not (isRounding f sum) then
+                  f, index, sum ]
 
     /// Shifts a component to a level at which its sources add up to zero, and refuses if there is none. `assemble`
     /// renews the residual. Collective.

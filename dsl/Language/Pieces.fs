@@ -25,6 +25,7 @@ module Pieces =
     let piecesOf (mesh: Mesh) (region: string) : Scalar<1> list =
         let cells, inside = mesh.Source.Cells, cellsWithin mesh region
         let leaders = Array.init (mesh.Source.Points.Length / 3) id
+        let root (node: int) = mesh.Domain.Topology.Seams.Root(node).ToTuple() |> fst
 
         let rec leader (vertex: int) =
             if leaders[vertex] = vertex then
@@ -36,10 +37,10 @@ module Pieces =
         for cell, isInside in Seq.zip cells inside do
             if isInside then
                 for vertex in cell.Nodes do
-                    leaders[leader vertex] <- leader cell.Nodes[0]
+                    leaders[leader (root vertex)] <- leader (root cell.Nodes[0])
 
         let labels =
-            cells |> Array.mapi (fun index cell -> if inside[index] then float (leader cell.Nodes[0]) else -1.0)
+            cells |> Array.mapi (fun index cell -> if inside[index] then float (leader (root cell.Nodes[0])) else -1.0)
 
         match labels |> Array.distinct |> Array.filter (fun label -> label >= 0.0) |> List.ofArray with
         | [ _ ] -> [ constant 1.0 ]

@@ -40,6 +40,18 @@ internal sealed class CellKeys
     /// <summary>The vertices of the edge, face or cell that a node lies inside.</summary>
     public int[] Support(int node) => Array.ConvertAll(weights[node], term => term.Vertex);
 
+    /// <summary>The shift of a node on a periodic mesh: the translations that all the vertices around it have.</summary>
+    public byte Shift(int node, ReadOnlySpan<byte> vertices)
+    {
+        byte shift = vertices.IsEmpty ? (byte)0 : byte.MaxValue;
+        for (int k = 0; k < weights[node].Length && shift > 0; k++)
+        {
+            shift &= vertices[weights[node][k].Vertex];
+        }
+
+        return shift;
+    }
+
     public NodeKey Key(int node, ReadOnlySpan<NodeKey> vertices)
     {
         NodeKey key = default;

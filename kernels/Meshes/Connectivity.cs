@@ -40,14 +40,37 @@ internal sealed class Connectivity(MeshSource source) : FaceMatcher(source.Cells
 
         int[] used = [.. cellSets.Of.Distinct().Order()];
         int[] parts = Array.ConvertAll(cellSets.Of, set => Array.BinarySearch(used, set));
-        (int Set, int Part, int Beyond, bool Leading) Describe(int side)
+        Group[] labels = Array.ConvertAll(groups, group => group with { Members = [] });
+        int[][] regions = Array.ConvertAll(used, set => cellSets.Sets[set]);
+        (ushort[] kinds, FaceKind[] faceKinds) = Kinds(parts, sideSets, Seams.None);
+        var topology = new Topology(source.Name, source.Dimension, labels, regions, faceKinds);
+        if (source.Periods.Length == 0)
         {
-            (int part, int other) = (parts[side / MostFaces], OtherSide[side]);
-            int beyond = other < 0 ? -1 : parts[other / MostFaces];
-            return (sideSets.Of[side], part, beyond, other < 0 || (part == beyond ? side < other : part < beyond));
+            return (parts, kinds, topology);
         }
 
-        int[] special = [.. Sides().Where(side => Describe(side) is var d && (d.Set > 0 || d.Part != d.Beyond))];
+        int[] SidesIn(int[] named) => [.. Sides().Where(side => named.Contains(kinds[side]))];
+        var seams = Seams.Of(source, this, boundary => SidesIn(topology.Faces(boundary)));
+        (kinds, faceKinds) = Kinds(parts, sideSets, seams);
+        return (parts, kinds, new Topology(source.Name, source.Dimension, labels, regions, faceKinds) { Seams = seams });
+    }
+
+    /// <summary>A face on a seam counts as an interior one, but each of its sides keeps its own groups.</summary>
+    private (ushort[], FaceKind[]) Kinds(int[] parts, GroupSets sideSets, Seams seams)
+    {
+        (int Set, int Part, int Beyond, bool Leading, int SetBeyond, int Step) Describe(int side)
+        {
+            int part = parts[side / MostFaces];
+            (int other, int step) = OtherSide[side] < 0 ? seams.Across.GetValueOrDefault(side, (-1, 0)) : (OtherSide[side], 0);
+            int beyond = other < 0 ? -1 : parts[other / MostFaces];
+            bool leading = other < 0 || (part != beyond ? part < beyond : step != 0 ? step < 0 : side < other);
+            return (sideSets.Of[side], part, beyond, leading, sideSets.Of[other < 0 ? side : other], step);
+        }
+
+        int[] special =
+        [
+            .. Sides().Where(side => Describe(side) is var d && (d.Set > 0 || d.Part != d.Beyond || d.Step != 0)),
+        ];
         var distinct = special.Select(Describe).Distinct().Order().ToList();
         if (distinct.Count >= ushort.MaxValue)
         {
@@ -63,11 +86,13 @@ internal sealed class Connectivity(MeshSource source) : FaceMatcher(source.Cells
         FaceKind[] faceKinds =
         [
             new([], 0, 0, false),
-            .. distinct.Select(kind => new FaceKind(sideSets.Sets[kind.Set], kind.Part, kind.Beyond, kind.Leading)),
+            .. distinct.Select(kind => new FaceKind(sideSets.Sets[kind.Set], kind.Part, kind.Beyond, kind.Leading)
+            {
+                GroupsBeyond = sideSets.Sets[kind.SetBeyond],
+                Period = kind.Step == 0 ? default : Math.Sign(kind.Step) * seams.Translations[Math.Abs(kind.Step) - 1],
+            }),
         ];
-        Group[] labels = Array.ConvertAll(groups, group => group with { Members = [] });
-        int[][] regions = Array.ConvertAll(used, set => cellSets.Sets[set]);
-        return (parts, kinds, new Topology(source.Name, source.Dimension, labels, regions, faceKinds));
+        return (kinds, faceKinds);
     }
 
     private static InputException Overlap(MeshSource source, Element cell) =>

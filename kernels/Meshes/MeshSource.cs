@@ -29,4 +29,9 @@ internal sealed record MeshSource(
 
     /// <summary>What the user should be told about how the files were read, as a sentence, or nothing.</summary>
     public string Note { get; init; } = "";
+
+    /// <summary>The boundaries that are joined, so that every field is periodic.</summary>
+    public PeriodicPair[] Periods { get; init; } = [];
+
+    public MeshSource WithPeriods(PeriodicPair[] periods) => this with { Periods = periods };
 }

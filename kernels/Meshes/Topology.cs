@@ -7,7 +7,14 @@ namespace FsiDsl.Kernels;
 /// <param name="Part">The part of the cell whose face it is.</param>
 /// <param name="Beyond">The part on the other side, or -1 on the boundary.</param>
 /// <param name="Leading">True for one of the two sides of an interior facet, and on the boundary.</param>
-internal sealed record FaceKind(int[] Groups, int Part, int Beyond, bool Leading);
+internal sealed record FaceKind(int[] Groups, int Part, int Beyond, bool Leading)
+{
+    /// <summary>The groups of the other side, which differ from these on the seam of a periodic mesh.</summary>
+    public int[] GroupsBeyond { get; init; } = Groups;
+
+    /// <summary>On such a seam, the translation to the other side; and otherwise zero.</summary>
+    public Position Period { get; init; }
+}
 
 /// <summary>The cells of one part, or the faces of one kind.</summary>
 internal readonly record struct Place(bool IsFace, int Index);
@@ -25,6 +32,8 @@ internal sealed class Topology(string name, int dimension, Group[] groups, int[]
 
     /// <summary>Whether the mesh stands for the body that it sweeps out about the x axis.</summary>
     public bool IsAxisymmetric { get; set; }
+
+    public Seams Seams { get; init; } = Seams.None;
 
     public int PartCount => parts.Length;
 

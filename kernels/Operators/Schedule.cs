@@ -31,7 +31,7 @@ internal sealed class Schedule
             return;
         }
 
-        Numbering vertices = (mesh.GeometrySpace with { Degree = 1 }).On(mesh);
+        Numbering vertices = mesh.ContinuousSpace(1).On(mesh);
         int[] Touched(Item item)
         {
             var touched = new List<int>();

@@ -14,6 +14,10 @@ internal static class Refinement
             Cell[] cells = partition.CellsAt(depth, level?.Cells);
             level = level is null ? Unrefined(machine, topology, source, kinds, cells) : Children(level, cells);
             RoundBoundary.Snap(level, curves);
+            if (topology.Seams.IsPeriodic)
+            {
+                SeamAlignment.Align(level);
+            }
         }
 
         return level!;
@@ -30,7 +34,10 @@ internal static class Refinement
 
         bool curved =
             !array.OnCells && source.Cells.Any(cell => cell.Nodes.Length > Connectivity.Vertices(cell).Length);
-        var recipe = new SpaceRecipe(curved ? 2 : 1, array.Components, new int[mesh.Topology.PartCount], array.OnCells);
+        var recipe = new SpaceRecipe(curved ? 2 : 1, array.Components, new int[mesh.Topology.PartCount], array.OnCells)
+        {
+            IsCut = mesh.GeometrySpace.IsCut,
+        };
         var data = new FieldData(root, recipe);
         Fill(data, source, array.Values, array.Components, array.OnCells);
         return data.Refined(mesh);
@@ -46,15 +53,23 @@ internal static class Refinement
     {
         const int Faces = Connectivity.MostFaces;
         var keys = new NodeKey[cells.Length * MeshLevel.MostVertices(source.Dimension)];
+        byte[] shifts = new byte[keys.Length];
         ushort[] faces = new ushort[cells.Length * Faces];
         for (int c = 0; c < cells.Length; c++)
         {
             int[] vertices = Connectivity.Vertices(source.Cells[cells[c].Parent]);
-            Array.ConvertAll(vertices, v => NodeKey.Seeded(v)).CopyTo(keys, c * MeshLevel.MostVertices(source.Dimension));
+            for (int v = 0, first = c * MeshLevel.MostVertices(source.Dimension); v < vertices.Length; v++)
+            {
+                (keys[first + v], shifts[first + v]) = topology.Seams.Seed(vertices[v]);
+            }
+
             Array.Copy(kinds, cells[c].Parent * Faces, faces, c * Faces, Faces);
         }
 
-        var level = new MeshLevel(machine, topology, null, cells, keys, faces);
+        var level = new MeshLevel(machine, topology, null, cells, keys, faces)
+        {
+            Shifts = topology.Seams.IsPeriodic ? shifts : [],
+        };
         Fill(level.Coordinates, source, source.Points, 3, false);
         return level;
     }
@@ -101,6 +116,7 @@ internal static class Refinement
     {
         int stride = MeshLevel.MostVertices(coarser.Dimension);
         var keys = new NodeKey[cells.Length * stride];
+        byte[] shifts = new byte[keys.Length];
         ushort[] faces = new ushort[cells.Length * Connectivity.MostFaces];
         for (int c = 0; c < cells.Length; c++)
         {
@@ -109,6 +125,7 @@ internal static class Refinement
             for (int v = 0; v < cut.Vertices[child].Length; v++)
             {
                 keys[(c * stride) + v] = table.Key(cut.Vertices[child][v], coarser.VertexKeys(parent));
+                shifts[(c * stride) + v] = table.Shift(cut.Vertices[child][v], coarser.VertexShifts(parent));
             }
 
             for (int f = 0; f < cut.ParentFaces[child].Length; f++)
@@ -118,7 +135,10 @@ internal static class Refinement
             }
         }
 
-        var level = new MeshLevel(coarser.Machine, coarser.Topology, coarser, cells, keys, faces);
+        var level = new MeshLevel(coarser.Machine, coarser.Topology, coarser, cells, keys, faces)
+        {
+            Shifts = coarser.Topology.Seams.IsPeriodic ? shifts : [],
+        };
         level.Coordinates.InterpolateFrom(coarser.Coordinates);
         return level;
     }

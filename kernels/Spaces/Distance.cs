@@ -4,19 +4,29 @@ namespace FsiDsl.Kernels;
 internal static class Distance
 {
     /// <summary>
-    /// Gives each node of a quadratic scalar field its distance to the nearest node of some faces. Collective.
+    /// Gives each node of a quadratic scalar field its distance to the nearest node of some faces, or of their
+    /// periodic images.
     /// </summary>
     public static void To(Place[] faces, FieldData result)
     {
         (FieldData x, Machine machine) = (result.Mesh.Coordinates, result.Mesh.Machine);
         Position[] own = [.. x.Numbering.NodesOn(faces).Where(node => node < x.Numbering.OwnedCount).Select(x.VectorAt)];
+        Position[] images = x.Mesh.Topology.Seams.Images;
         var tree = new BoxTree(machine.Communicator.AllGatherOf(own).SelectMany(part => part).ToArray());
-        result.Write(values => machine.Team.Split(x.Numbering.Count, 1_024, (_, begin, end) =>
+        var points = new Position[result.Numbering.Count];
+        Transfer.ForEachNode(x.Numbering, result.Numbering, (node, from, weights) =>
+            points[node] = x.VectorAt(from[weights[0].Node]));
+        result.Write(values =>
         {
-            for (int node = begin; node < end; node++)
+            machine.Team.Split(points.Length, 1_024, (_, begin, end) =>
             {
-                values[node] = tree.Nearest(x.VectorAt(node)) is ( >= 0, double distance) ? distance : 0;
-            }
-        }));
+                for (int node = begin; node < end; node++)
+                {
+                    double distance = images.Min(offset => tree.Nearest(points[node] + offset).Distance);
+                    values[node] = double.IsFinite(distance) ? distance : 0;
+                }
+            });
+            result.Layout.CopyFromOwners(values);
+        });
     }
 }

@@ -33,7 +33,11 @@ internal sealed class MeshLevel(
     public bool HasGarbage { get; set; }
 
     /// <summary>The space of the quadratic map that gives every cell its shape.</summary>
-    public SpaceRecipe GeometrySpace => new(2, Dimension, new int[Topology.PartCount], false);
+    public SpaceRecipe GeometrySpace =>
+        ContinuousSpace(2) with { Components = Dimension, IsCut = Topology.Seams.IsPeriodic };
+
+    /// <summary>On a periodic mesh, the vertices' shifts (see <see cref="Seams"/>), laid out as their keys are.</summary>
+    public byte[] Shifts { private get; init; } = [];
 
     /// <summary>The nodes' initial positions.</summary>
     [Collective]
@@ -44,6 +48,13 @@ internal sealed class MeshLevel(
 
     public ReadOnlySpan<NodeKey> VertexKeys(int cell) =>
         vertexKeys.AsSpan(cell * MostVertices(Dimension), ReferenceCell.Of(Cells[cell].Shape).NodeCount(1));
+
+    /// <summary>Empty unless the mesh is periodic.</summary>
+    public ReadOnlySpan<byte> VertexShifts(int cell) =>
+        Shifts.Length == 0 ? [] : Shifts.AsSpan(cell * MostVertices(Dimension), MostVertices(Dimension));
+
+    /// <summary>The scalar space that is continuous everywhere, also across the seams of a periodic mesh.</summary>
+    public SpaceRecipe ContinuousSpace(int degree) => new(degree, 1, new int[Topology.PartCount], false);
 
     public int FaceKind(int cell, int face) => faceKinds[(cell * Connectivity.MostFaces) + face];
 

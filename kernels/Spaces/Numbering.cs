@@ -87,7 +87,7 @@ internal sealed class Numbering
         }
 
         // Places outside the space still touch its rim.
-        Numbering whole = (Mesh.GeometrySpace with { Degree = Degree }).On(Mesh);
+        Numbering whole = (Mesh.ContinuousSpace(Degree) with { IsCut = recipe.IsCut }).On(Mesh);
         AlignedArray<double> inWhole = whole.FacesAt(places);
         var nodes = new List<int>();
         Transfer.ForEachNode(whole, this, (node, from, weights) =>
@@ -178,6 +178,7 @@ internal sealed class Numbering
             Cell cell = Mesh.Cells[c];
             var table = CellKeys.Of(cell.Shape, Degree);
             ReadOnlySpan<NodeKey> vertices = Mesh.VertexKeys(c);
+            ReadOnlySpan<byte> shifts = recipe.IsCut || recipe.Discontinuous ? [] : Mesh.VertexShifts(c);
             NodeKey salt = recipe.Discontinuous
                 ? default(NodeKey).Plus(PrimeField.Scramble(0), CellKeys.Sum(vertices))
                 : default(NodeKey).Plus((ulong)recipe.Pieces[cell.Part], NodeKey.Seeded(-1));
@@ -185,7 +186,7 @@ internal sealed class Numbering
             {
                 ref int number = ref CollectionsMarshal.GetValueRefOrAddDefault(
                     numbers,
-                    table.Key(a, vertices).Plus(1, salt),
+                    Seams.Joined(table.Key(a, vertices), table.Shift(a, shifts)).Plus(1, salt),
                     out bool met
                 );
                 number = met ? number : numbers.Count - 1;

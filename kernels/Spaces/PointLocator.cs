@@ -29,12 +29,30 @@ internal sealed class PointLocator(FieldData positions, int[] parts)
 
     /// <summary>
     /// For each of this rank's points, what read(cell, point of the reference cell) gives on the rank that owns the
-    /// cell; or null for a point outside. Collective: each rank brings its own points, or none.
+    /// cell; or null for a point outside. On a periodic mesh, a point may lie in a neighbouring copy.
+    /// Collective: each rank brings its own points, or none.
     /// </summary>
     /// <param name="points">The points. In a plane their third coordinate is zero.</param>
     /// <param name="width">How many numbers <paramref name="read"/> gives.</param>
     /// <param name="read">Must not be collective, and may be called on several threads at once.</param>
     public double[]?[] Sample(Position[] points, int width, Func<int, double[], double[]> read)
+    {
+        double[]?[] values = SampleInside(points, width, read);
+        if (mesh.Topology.Seams.Images[1..] is { Length: > 0 } images)
+        {
+            int[] missing = [.. Enumerable.Range(0, points.Length).Where(i => values[i] is null)];
+            double[]?[] found = SampleInside([.. from i in missing from step in images select points[i] + step], width, read);
+            foreach ((int i, double[]?[] answers) in missing.Zip(found.Chunk(images.Length)))
+            {
+                values[i] = Array.Find(answers, answer => answer is not null);
+            }
+        }
+
+        return values;
+    }
+
+    [Collective]
+    private double[]?[] SampleInside(Position[] points, int width, Func<int, double[], double[]> read)
     {
         Communicator ranks = mesh.Machine.Communicator;
         Follow();

@@ -7,6 +7,9 @@ namespace FsiDsl.Kernels;
 /// <param name="Discontinuous">Whether it may jump between all cells.</param>
 internal sealed record SpaceRecipe(int Degree, int Components, int[] Pieces, bool Discontinuous)
 {
+    /// <summary>Whether it may jump at the seams of a periodic mesh, as the position does.</summary>
+    public bool IsCut { get; init; }
+
     public bool IsGlobal => Degree == 0;
 
     public static SpaceRecipe Global(int components, Topology topology) =>
@@ -14,11 +17,14 @@ internal sealed record SpaceRecipe(int Degree, int Components, int[] Pieces, boo
 
     public bool Equals(SpaceRecipe? other) =>
         (Degree, Components, Discontinuous) == (other?.Degree, other?.Components, other?.Discontinuous)
-        && Pieces.SequenceEqual(other!.Pieces);
+        && IsCut == other!.IsCut
+        && Pieces.SequenceEqual(other.Pieces);
 
     public override int GetHashCode() => HashCode.Combine(Degree, Components, Discontinuous);
 
     public bool Covers(int part) => Pieces[part] >= 0;
+
+    public SpaceRecipe WithComponents(int components) => this with { Components = components };
 
     public SpaceRecipe Within(int[] parts) =>
         this with { Pieces = [.. Pieces.Select((piece, part) => parts.Contains(part) ? piece : -1)] };

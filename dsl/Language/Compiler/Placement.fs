@@ -36,7 +36,8 @@ module internal Placement =
 
         topology.FaceKinds
         |> Seq.tryFindIndex (fun other ->
-            (other.Part, other.Beyond, other.Groups) = (kind.Beyond, kind.Part, kind.Groups)
+            (other.Part, other.Beyond, other.Groups) = (kind.Beyond, kind.Part, kind.GroupsBeyond)
+            && other.Period = Position(-kind.Period.X, -kind.Period.Y, -kind.Period.Z)
             && other.Leading <> kind.Leading)
 
     /// The kinds of face of a boundary. A region's name stands for the faces that it shares with other regions, which

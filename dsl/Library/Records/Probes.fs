@@ -83,7 +83,7 @@ module Probes =
             // The radial forces round an axis cancel.
             let second = if mesh.IsAxisymmetric then Vector.Zero else vector (0.0, 1.0)
             let axes = List.take mesh.Dimension [ vector (1.0, 0.0); second; vector (0.0, 0.0, 1.0) ]
-            let direct = [| for axis in axes -> -(Reading.tractionOn state surface axis) |]
+            let direct = [| for axis in axes -> MeanPressure.forceOn state surface axis - Reading.tractionOn state surface axis |]
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let force, isCurrent = Array.zeroCreate<float<N>> axes.Length, ref false
 
@@ -116,6 +116,13 @@ module Probes =
             fun () -> integrate state.Mesh sum / integrate state.Mesh area)
 
     let meanPressureOn (boundary: string) : Probe<Pa> = meanOn boundary "Pa" _.Pressure
+
+    /// The fall of the pressure from a periodic boundary to its partner, where `periodicFlow` or `pressureDrop` stands.
+    let pressureDropFrom (boundary: string) : Probe<Pa> =
+        Reading.number "Pa" (fun state ->
+            match MeanPressure.parts.GetOrCreateValue state |> Seq.filter (fun (own, _, _) -> own = boundary) |> List.ofSeq with
+            | [] -> refuse $"Nothing drives a flow from \"{boundary}\". Name the boundary that has periodicFlow."
+            | parts -> fun () -> parts |> List.sumBy (fun (_, drop, _) -> (atTime state.Mesh.Time drop).Value))
 
     /// The value of any form, with the text of its unit.
     let integralOf (unit: string) (form: State -> Form<'u>) : Probe<'u> = Reading.integral unit form

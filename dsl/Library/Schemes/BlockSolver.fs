@@ -57,7 +57,14 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
         else
             constant 0.6
 
-    let height = if state.Fluids.IsEmpty then 1.0<m> else thickness state.Fluid
+    /// A fluid without walls, such as one that is periodic in all directions, has its own extent in their place.
+    let height =
+        match (if state.Fluids.IsEmpty then 1.0<m> else thickness state.Fluid) with
+        | width when System.Double.IsFinite(float width) -> width
+        | _ ->
+            List.max
+                [ for axis in 0 .. mesh.Dimension - 1 ->
+                      maximum mesh everywhere position[axis] - minimum mesh everywhere position[axis] ]
 
     // Near a steady state, the friction of a channel takes the place of inertia.
     let rate (law: FluidLaw) =

@@ -60,6 +60,10 @@ let coverage (mesh: Mesh) (description: Description) : unit =
                     + "or with Mesh.boundary, and give them one."
                 )
 
+        for condition in own do
+            if topology.FaceKinds[kind].Period.Length > 0.0 && condition.Role <> Role.Auxiliary then
+                refuse $"The boundary \"{name}\" is periodic, and cannot have the condition {condition}. Remove one of the two."
+
         for index, first in List.indexed own do
             for second in List.skip (index + 1) own do
                 if Condition.Clash(first, second) then
@@ -130,7 +134,7 @@ let withInflow (model: Model) (times: float list) (read: unit -> 'a) : 'a list =
               model.VelocityConditions |> List.iter _.Impose()
               read () ]
 
-    System.MemoryExtensions.CopyTo(before, (Fields.whole state.Velocity).Data.Values.Span)
+    (Fields.whole state.Velocity).Data.CopyFrom before
     state.Mesh.Time <- time
     readings
 
@@ -181,9 +185,10 @@ let balanced (model: Model) (times: float list) : unit =
     // Walls that turn keep the volume, although a step's flow through them is not zero.
     let volumes () =
         let start = model.State.DisplacementHistory.Past
-        let swept, enclosed = model.State.Clock.Lead * v, dot position normal / float mesh.SpaceDimension
-        let before = over start enclosed
-        over (start + swept) enclosed - before, over start (norm swept) + 1e-8 * before
+        let swept = model.State.Clock.Lead * v
+        let volume (u: Vector<m>) = float (integrate mesh (dx everywhere (det (I + Grad u))))
+        let before = volume start
+        volume (start + swept) - before, over start (norm swept) + 1e-8 * before
 
     if has Role.MovingWall && not (has Role.Inflow) then
         for change, swept in withInflow model times volumes do

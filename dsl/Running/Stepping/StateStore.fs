@@ -39,6 +39,9 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
         for cell in mesh.Source.Cells do
             hash.Append(MemoryMarshal.AsBytes(ReadOnlySpan cell.Nodes))
 
+        for step in domain.Topology.Seams.Translations do
+            hash.Append(MemoryMarshal.AsBytes(ReadOnlySpan [| float32 step.X; float32 step.Y; float32 step.Z |]))
+
         hash.GetCurrentHashAsUInt64() >>> 16
 
     let anyMissing (values: float[]) = domain.Level.Machine.Communicator.Any(Array.exists Double.IsNaN values)

@@ -1,0 +1,88 @@
+namespace FsiDsl
+
+open System.Runtime.CompilerServices
+
+/// A pressure that falls along a period is a periodic part, which is the state's, and a linear part, which is a load.
+module internal MeanPressure =
+    /// Each state's driven boundaries, with their drops and the linear parts of the pressure that go with them.
+    let parts: ConditionalWeakTable<State, ResizeArray<string * Scalar<Pa> * Scalar<Pa>>> = ConditionalWeakTable()
+
+    /// The gradient of the coordinate that grows by 1 from a boundary to its partner, and is periodic otherwise.
+    let private direction (mesh: Mesh) (boundary: string) : Vector<m^-1> =
+        let period = mesh.PeriodFrom boundary
+        let across (other: Vector<m>) (a: Vector<m>) = a - dot a other / dot other other * other
+        let isOther (other: Vector<m>) = (norm (across other period)).Value > 1e-9 * (norm period).Value
+
+        let rec orthogonal (others: Vector<m> list) (a: Vector<m>) =
+            match others with
+            | [] -> a
+            | first :: rest -> orthogonal (List.map (across first) rest) (across first a)
+
+        let own = orthogonal (List.filter isOther mesh.Periods) period
+        own / dot own period
+
+    /// The loads of a drop. `known` is its value between solves.
+    let load (state: State) (boundary: string) (drop: Scalar<Pa>) (known: Scalar<Pa>) : Effect =
+        let mesh, phi = state.Mesh, test state.Velocity
+        let along, inlet = direction mesh boundary, within state.Fluid boundary
+
+        if not (mesh.HasBoundary inlet) then
+            refuse $"No fluid passes \"{boundary}\", so there is no flow to drive. Use bodyForce for a solid."
+
+        let start = integrate mesh (ds inlet (dot along position)) / integrate mesh (ds inlet (constant 1.0))
+        let share = start - dot along position
+        (parts.GetOrCreateValue state).Add((boundary, known, share * known))
+
+        // A solid that runs through the period is a wall, on which only a periodic pressure can act.
+        let immersed = state.Solids |> List.map _.Region |> List.filter (fun region -> not (mesh.HasBoundary(within region boundary)))
+        let walls = within state.Fluid (state.Boundaries [ Role.Wall; Role.MovingWall ])
+
+        Effect.load (
+            Boundary.moved
+                state
+                (dx (anyOf (state.Fluid :: immersed)) (drop * dot along phi) + ds walls (share * drop * dot normal phi))
+        )
+
+    /// The force of the linear parts on some faces of the fluid, along an axis.
+    let forceOn (state: State) (surface: string) (axis: Vector<1>) : Form<N> =
+        List.sum [ for _, _, pressure in parts.GetOrCreateValue state -> ds surface (pressure * dot normal axis) ]
+        |> Boundary.moved state
+
+/// What drives a flow through a periodic mesh. Each stands on one boundary of a periodic pair.
+[<AutoOpen; AbstractClass; Sealed>]
+type PeriodicDrives =
+    /// The pressure falls by so much from this boundary to its partner. The state's pressure is the periodic rest.
+    static member pressureDrop(drop: Scalar<Pa>) : Condition =
+        Condition($"pressureDrop {drop}", Role.Auxiliary, (fun boundary state -> [ MeanPressure.load state boundary drop drop ]))
+
+    /// This flow rate enters through the boundary. The pressure drop that it takes is implicit, so any step is stable.
+    static member periodicFlow(rate: Scalar<m^3 / s>) : Condition =
+        let effects (boundary: string) (state: State) =
+            let mesh, inlet = state.Mesh, within state.Fluid boundary
+            let measure (form: Form<'u>) = integrate mesh form
+            mesh.PeriodFrom boundary |> ignore
+            let area, volume = measure (ds inlet (constant 1.0)), measure (dx state.Fluid (constant 1.0))
+            let walls = measure (ds (anyOf [ within state.Fluid everywhere; state.Interface ]) (constant 1.0))
+            let sum (value: FluidLaw -> Scalar<'u>) = List.sum [ for region, law in state.Fluids -> dx region (value law) ]
+            let mass = measure (sum _.Density)
+            let friction = measure (sum (fun law -> law.Viscosity(constant 1.0<s^-1>))) * (walls * walls / (volume * volume))
+
+            // An augmented Lagrangian: the drop changes by a large multiple of the channel's own impedance times the
+            // flow that is missing. That is then 1e-6 of what the drop's change in one step would drive.
+            let stiffness = 1e6 * (mass / state.Clock.Lead + friction) / (area * area)
+            let drop = state.Clock.TrackVariable($"pressure drop at {boundary}", 0.0<Pa>)
+            let inflow = Boundary.moved state (ds inlet (-(dot state.Velocity normal)))
+            let next (flow: Scalar<m^3 / s>) = drop.Previous + stiffness * (rate - flow)
+
+            [ MeanPressure.load state boundary (next (total inflow)) drop.Current
+              Effect.whenBalanced (fun _ -> drop.Current.Value <- (atTime mesh.Time (next (constant (measure inflow)))).Value) ]
+
+        Condition($"periodicFlow {rate}", Role.Auxiliary, effects)
+
+// F# takes arithmetic on numbers for a scalar argument only if the method is overloaded.
+type PeriodicDrives with
+    /// The same, from a number.
+    static member pressureDrop(drop: float<Pa>) : Condition = PeriodicDrives.pressureDrop (constant drop)
+
+    /// The same, from a number.
+    static member periodicFlow(rate: float<m^3 / s>) : Condition = PeriodicDrives.periodicFlow (constant rate)
