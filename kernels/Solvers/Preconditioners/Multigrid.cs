@@ -52,12 +52,18 @@ internal sealed class Multigrid<T>(
     private readonly ISmoother<T> smoother = recipe.Build(level);
     private readonly SystemTransfer? transfer = lower is null ? null : new SystemTransfer(lower.Layout, level.Layout);
     private readonly string name = $"level {level.Mesh.Depth}, degree {level.System.Unknowns[0].Space.Degree}";
+    private readonly LastingFactors<T>? factors = below is null ? null : new(level);
     private bool boundsAreStale;
 
     public void Renew(bool full)
     {
         bool changed = level.Operator.Update();
         boundsAreStale |= changed;
+        if (changed)
+        {
+            factors?.Expire();
+        }
+
         if (changed || (full && boundsAreStale))
         {
             smoother.Renew(full);
@@ -70,6 +76,11 @@ internal sealed class Multigrid<T>(
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
     {
         using Profile.Section timing = level.Mesh.Machine.Measure(name);
+        if (factors?.TryApply(residual, correction) == true)
+        {
+            return;
+        }
+
         for (int cycle = 0; cycle < cycles; cycle++)
         {
             if (below is null || !oneSided)
