@@ -38,7 +38,8 @@ let number (path: string) (root: JsonElement) : float =
 
 let simulateUnder (launcher: string list) (case: string) (options: string) : Run =
     let folder = Path.Combine(scratch, Guid.NewGuid().ToString())
-    let script = Path.Combine(repository, "cases", case + ".fsx")
+    let own = Path.Combine(__SOURCE_DIRECTORY__, "problems", case + ".fsx")
+    let script = if File.Exists own then own else Path.Combine(repository, "cases", case + ".fsx")
     execute (launcher @ [ fsidsl; "run"; script; "--out"; folder ] @ words $"{options} --set every=inf") |> ignore
     {
         Folder = folder

@@ -1,5 +1,5 @@
 // Measures the figures of docs/performance.md:  dotnet fsi tests/Benchmarks/run.fsx PEER [SECTION]...
-// PEER is a program that takes the options of `fsidsl bench operator` and prints its line of JSON.
+// PEER is the program that peer/build.sh builds.
 #load "Commands.fsx"
 #load "Limits.fsx"
 
@@ -26,7 +26,11 @@ let peerSpeed (dimension: int) : float =
     bestOfPeer[dimension - 2] <- max latest bestOfPeer[dimension - 2]
     bestOfPeer[dimension - 2]
 
-let coarseFlag = $"""--set mesh={Path.Combine(repository, "tests/data/flag/turek_coarse.msh")}"""
+/// FSI3i with a user's tangent and mesh motion, in place of the paper's.
+let coarseFlag =
+    $"""--set mesh={Path.Combine(repository, "tests/data/flag/turek_coarse.msh")} """
+    + "--set tangent=exact --set motion=distance"
+
 let developed = lazy (simulate "fsi3i" $"{coarseFlag} --threads 1 --set end=4")
 
 let operators () =
@@ -57,36 +61,64 @@ let operators () =
 
     printfn "geometric mean %.2f" (exp (List.averageBy log ratios))
 
-/// A step does the same work in every round, and a shared machine is seldom quiet for a whole run.
-let bestOfEachStep (rounds: float list list) : float list = List.transpose rounds |> List.map List.min
+let median (values: float list) : float = (List.sort values)[values.Length / 2]
 
-/// Leaves out the first steps, which compile the kernels and set up the solvers.
-let timed (case: string) (dimension: int) (options: string) (skipped: int, rounds: int) =
+let meanStep (run: Run) : float = List.average (stepSeconds run)
+
+/// Prints the cost of a whole run's mean step, the compilation of its kernels and the set-up of its solvers included.
+let timed (case: string) (dimension: int) (rounds: int) (options: string) =
     let runs =
         List.init rounds (fun _ ->
             peerSpeed dimension |> ignore
-            simulate case $"{options} --threads 1")
+            simulate case $"--threads 1 {options}")
 
-    let summary = runs.Head.Summary
-    let seconds = runs |> List.map (stepSeconds >> List.skip skipped) |> bestOfEachStep |> List.average
+    let summary, seconds = runs.Head.Summary, List.map meanStep runs
     let unknowns = number "unknowns" summary
-    let bytes = (number "peakBytes" summary - 300e6) / unknowns
+    let applications (time: float) = time * peerSpeed dimension / unknowns
+
+    let iterations = [
+        for solve in summary.GetProperty("iterations").EnumerateObject() ->
+            $"""{solve.Name} %.1f{number "mean" solve.Value}"""
+    ]
 
     printfn
-        "%s %8.0f unknowns: %7.4f s a step, %4.2f µs and %3.0f peer applications; P %.1f, C %.1f; %.0f bytes each"
+        "%s %8.0f unknowns: %7.4f s a step, %4.2f µs, %3.0f peer applications (worst %3.0f); %s; %.0f bytes each"
         case
         unknowns
-        seconds
-        (1e6 * seconds / unknowns)
-        (seconds * peerSpeed dimension / unknowns)
-        (number "iterations.P.mean" summary)
-        (number "iterations.C.mean" summary)
-        (max 0.0 bytes)
+        (median seconds)
+        (1e6 * median seconds / unknowns)
+        (applications (median seconds))
+        (applications (List.max seconds))
+        (String.concat ", " iterations)
+        (max 0.0 (number "peakBytes" summary - 300e6) / unknowns)
 
 let flagSteps () =
-    for refine, skipped, until in [ 1, 100, 7.0; 2, 100, 6.0; 3, 20, 4.5; 4, 10, 4.15 ] do
-        let options = $"{coarseFlag} --set refine={refine} --set end={until} --from {developed.Value.Folder}"
-        timed "fsi3i" 2 options (skipped, 3)
+    for refine, until in [ 2, 7.0; 4, 4.5 ] do
+        timed "fsi3i" 2 3 $"{coarseFlag} --set refine={refine} --set end={until} --from {developed.Value.Folder}"
+
+let problems () =
+    timed "cavity" 2 3 "--set end=20"
+    timed "tail" 2 3 "--set end=2"
+    timed "artery" 3 3 "--set end=0.2"
+    timed "post" 3 3 "--set end=0.4"
+
+/// The first step sets up the solvers. The second does the same work without that.
+let setUp () =
+    for threads in [ 1; Environment.ProcessorCount ] do
+        let run = simulate "duct" $"--threads {threads} --set n=25"
+        let steps, unknowns = stepSeconds run, number "unknowns" run.Summary
+
+        printfn
+            "duct %.0f unknowns on %d threads: set-up %.1f s, a step %.1f s; %.0f bytes each"
+            unknowns
+            threads
+            (steps[0] - steps[1])
+            steps[1]
+            ((number "peakBytes" run.Summary - 300e6) / unknowns)
+
+let sizes () =
+    for n in [ 6; 12; 25; 34 ] do
+        timed "duct" 3 (if n < 20 then 3 else 1) $"--set n={n} --set end=0.02"
 
 let accuracy () =
     let tight = simulate "fsi3i" $"{coarseFlag} --threads 1 --set end=4 --set tolerance=1e-10"
@@ -98,24 +130,21 @@ let accuracy () =
 
         printfn "%-8s amplitude %+.3f %%, frequency %+.3f %%" column (error "amplitude") (error "frequency")
 
-let plate = "--set layers=12"
-
 let parallelSpeed () =
-    let seconds launcher threads =
-        simulateUnder launcher "fsi3di" $"{plate} --threads {threads} --set end=0.1" |> stepSeconds |> List.skip 5
+    let seconds launcher threads = meanStep (simulateUnder launcher "artery" $"--threads {threads} --set end=0.2")
 
     // Debian gives the plain name to Open MPI.
     let launcher = if File.Exists "/usr/bin/mpiexec.mpich" then "mpiexec.mpich" else "mpiexec"
 
-    let rounds = List.init 5 (fun _ -> [ seconds [] 1; seconds [] 2; seconds [ launcher; "-n"; "2" ] 1 ])
+    let threads, ranks =
+        List.unzip [
+            for _ in 1..3 do
+                let alone = seconds [] 1
+                alone / seconds [] 2, alone / seconds [ launcher; "-n"; "2" ] 1
+        ]
 
-    let report (name: string) (times: float list) =
-        let threads, ranks = times[0] / times[1], times[0] / times[2]
-        printfn "%s: one thread %.1f s, two threads %.2f times, two ranks %.2f times" name times[0] threads ranks
-
-    rounds |> List.iter (List.map List.sum >> report "steps 6 to 25")
-
-    List.transpose rounds |> List.map (bestOfEachStep >> List.sum) |> report "the best of each step"
+    for name, gains in [ "threads", threads; "ranks", ranks ] do
+        printfn "artery on two %s: %.2f times as fast (worst %.2f)" name (median gains) (List.min gains)
 
 let start () =
     let seconds cache =
@@ -126,16 +155,18 @@ let start () =
 
     for name in [ "after an edit"; "cached" ] do
         let setUp, whole = List.map seconds [ "first"; "second"; "third" ] |> List.unzip
-        printfn "%s: %.1f s to the first step, %.1f s for a run of one step" name (List.min setUp) (List.min whole)
+        printfn "%s: %.1f s to the first step, %.1f s for a run of one step" name (median setUp) (median whole)
 
 let sections = [
     "operators", operators
     "flag", flagSteps
+    "problems", problems
+    "plate", (fun () -> timed "fsi3di" 3 3 "--set end=0.1")
     "accuracy", accuracy
-    "plate", (fun () -> timed "fsi3di" 3 $"{plate} --set end=0.1" (5, 3))
+    "set-up", setUp
+    "sizes", sizes
     "parallel", parallelSpeed
     "start", start
-    "large", (fun () -> timed "fsi3di" 3 "--set layers=16 --set refine=2 --set end=0.016" (2, 1))
 ]
 
 try
