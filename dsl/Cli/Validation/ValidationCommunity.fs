@@ -125,10 +125,19 @@ let private coupled =
       long
           "pressure-wave"
           "A pressure wave in an elastic tube"
-          [ one (trial "tube" "") [ near 3.0 0.15694e-3 (peak "radial"); near 3.0 7.23e-3 (peakTime "radial") ] ]
+          [ for name in [ "tube"; "tube-axisymmetric" ] ->
+                one (trial name "") [ near 3.0 0.15694e-3 (peak "radial"); near 3.0 7.23e-3 (peakTime "radial") ] ]
       long
           "failer-richter"
           "Failer-Richter: a compressible plate flaps in 3D (hours)"
           (refined plate "end=10 refine=2" twisting) ]
 
-let studies: Study list = cylinder @ fluidOrSolid @ coupled
+/// The exact drag of a sphere inside a concentric one, for three ratios of their radii.
+let private sphere =
+    quick
+        "sphere"
+        "Stokes flow between concentric spheres, axisymmetric"
+        [ for ratio, drag in [ "0.1", 1.28619634; "0.25", 2.10493827; "0.5", 7.29411765 ] ->
+              one (trial "sphere" $"ratio={ratio}") [ near 0.1 drag (last "drag") ] ]
+
+let studies: Study list = cylinder @ sphere :: fluidOrSolid @ coupled

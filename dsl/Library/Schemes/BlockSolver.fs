@@ -109,8 +109,12 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
     /// Whether the solids are so long beside their thickness that a V-cycle cannot find their bending. It is for 2D.
     let isSlender () =
         let across = thickness state.Solid
-        let depth = if mesh.IsAxisymmetric then 2.0 * System.Math.PI * position.Y else constant 1.0<m>
-        measure (dx state.Solid (1.0 / depth)) > 30.0 * across * across
+
+        // A wall along an axis is held by its hoop stiffness, so only its radial extent counts.
+        if mesh.IsAxisymmetric then
+            maximum mesh state.Solid position.Y - minimum mesh state.Solid position.Y > 30.0 * across
+        else
+            measure (dx state.Solid (constant 1.0)) > 30.0 * across * across * 1.0<m>
 
     let factorsSolid = canFactorSolid && mesh.Dimension = 2 && isSlender ()
     let cycle smoother = Preconditioner.multigrid (smoother, oneSided = true)
