@@ -30,13 +30,20 @@ type internal Engine(case: Case) =
     let clock = Clock(mesh, defaultArg settings.Step 1.0 * 1.0<s>)
     let recorder = Recorder(domain, plan.Records)
 
+    // A script's parameter hides the scheme's setting of its name, such as `n` or `pressure`. A degree or an order
+    // may well be meant for both.
+    let isParameter (name: string) =
+        name <> "degree" && name <> "order" && Host.Parameters |> List.exists (fst >> (=) name)
+
+    let schemeSetting (name: string) = if isParameter name then None else settings.Setting name
+
     let model =
         let description =
             { description with
                 Tolerance = settings.Tolerance
                 Extensions = plan.Description.Extensions @ recorder.Extensions }
 
-        Model(mesh, clock, description, settings.Setting, BeforeFields = requireMemory)
+        Model(mesh, clock, description, schemeSetting, BeforeFields = requireMemory)
 
     let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.automatic ())
     let stepper = settings.During(fun () -> scheme.Prepare model)
@@ -116,7 +123,9 @@ type internal Engine(case: Case) =
 
     interface IRunnable with
         member _.Name = case.Name
-        member _.Settings = settings.Listed @ List.distinct model.Settings
+
+        member _.Settings =
+            settings.Listed @ List.filter (fst >> isParameter >> not) (List.distinct model.Settings)
 
         member _.Identity = settings.During(fun () -> Identity.ofCase case settings model scheme store)
         member _.Facts horizon = settings.During(fun () -> stated.Facts(state, horizon))

@@ -251,6 +251,18 @@ let private settings =
           expectWarning "has read the Value" (pulling "1").State.Mesh
           expectError [ "finite number" ] (fun () -> pulling "much" |> ignore))
 
+      testSequenced
+      <| testCase "a parameter hides the scheme's setting of the same name" (fun () ->
+          use _ =
+              { new System.IDisposable with
+                  member _.Dispose() = Host.ForgetScript() }
+
+          let pull = parameter "pressure" 0.2<Pa> * parameter "n" 1.0
+          let plain = bar strip elastic (traction (pull * along)) [ steady ]
+          let result = finished (withSettings [ "pressure", "0.002"; "n", "200" ] plain)
+          expectNear 1e-10 result["tip.x"] 2e-6 "the tip"
+          Expect.isEmpty result.State.Mesh.Domain.Events "warnings")
+
       testCase "the tolerance of a case reaches a problem of the script's own" (fun () ->
           let residual (others: Item list) =
               let state = (simulate (bar (Mesh.refine 2 strip) elastic clamped (steady :: others))).State

@@ -18,6 +18,25 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
         2.0 * measure (dx region (constant 1.0))
         / measure (ds (without (state.Boundaries [ Role.Symmetry ]) surface) (constant 1.0))
 
+    /// Whether so many unknowns are few enough to factor, given the most that are in 2D.
+    let canFactor (unknowns: int64) (most: int64) = unknowns <= (if mesh.Dimension = 2 then most else most / 5L)
+
+    let canFactorSolid =
+        not state.Solids.IsEmpty
+        && canFactor (Field.size (Field.vector<m>(mesh, "solid", state.Degree, state.Solid))) 150_000L
+
+    /// Whether the solids are so long beside their thickness that a V-cycle cannot find their bending. It is for 2D.
+    let isSlender () =
+        let across = thickness state.Solid
+
+        // A wall along an axis is held by its hoop stiffness, so only its radial extent counts.
+        if mesh.IsAxisymmetric then
+            maximum mesh state.Solid position.Y - minimum mesh state.Solid position.Y > 30.0 * across
+        else
+            measure (dx state.Solid (constant 1.0)) > 30.0 * across * across * 1.0<m>
+
+    let factorsSolid = canFactorSolid && mesh.Dimension = 2 && isSlender ()
+
     /// The solids' stiffness over their mass, in the shape that a pressure on some faces gives them.
     let stiffnessOverMass (faces: string) : float<s^-2> =
         let z = Field.vector<m>(mesh, "response of the wall", state.Degree, state.Solid)
@@ -41,7 +60,8 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
         let form =
             1.0 / (lead * lead) * mass (test z) + elastic (test z) - ds faces (1.0<Pa> * dot normal (test z))
 
-        Problem([ form ], held, stopping = Stopping.scaled 1e-3).Solve() |> ignore
+        let solver = if factorsSolid then Solver.cg Preconditioner.direct else Solver.automatic
+        Problem([ form ], held, solver, Stopping.scaled 1e-3).Solve() |> ignore
         let inertia = measure (mass z)
         if inertia > 0.0<_> then measure (elastic z) / inertia else 0.0<_>
 
@@ -70,18 +90,26 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
     let rate (law: FluidLaw) =
         1.0 / lead + 12.0 * law.Viscosity(constant 1.0<s^-1>) / (law.Density * height * height)
 
+    // Measured on flags, plates, posts and vessels. In 3D a solid's pressure meets less resistance than in a plane, its
+    // faces yield less, and its cells are seldom so stretched that they need a polynomial of high degree.
+    let resistance, yielding, inSolid =
+        if mesh.Dimension = 2 then
+            1.6, 1.0, Smoother.chebyshev (10, 120.0)
+        else
+            0.7, 0.3, Smoother.chebyshev (6, 40.0)
+
     let mass (viscosity: FluidLaw -> Scalar<Pa s>) =
         List.sum
             [ for region, law in state.Fluids do
                   dx region (p * q / (2.0 * viscosity law))
               for body in state.Solids do
                   if body.Law.IsIncompressible then
-                      dx body.Region (p * q / (1.6 * lead * fst body.Moduli)) ]
+                      dx body.Region (p * q / (resistance * lead * fst body.Moduli)) ]
 
     let laplacian =
         let mobilities =
             [ for region, law in state.Fluids -> region, 1.0 / (law.Density * rate law)
-              for body in state.Solids -> body.Region, theta * lead / density body ]
+              for body in state.Solids -> body.Region, yielding * theta * lead / density body ]
 
         // The small mass keeps the Laplacian of a closed domain regular.
         let leak = if mesh.HasBoundary openings then 0.0<m^-2> else 1e-4 / (height * height)
@@ -99,24 +127,6 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
                   ds (within region openings) (maxOf (dot wind normal, 0.0<m / s>) * carried * q)
                   - dx region (dot wind (grad q) * carried) ]
 
-    /// Whether so many unknowns are few enough to factor, given the most that are in 2D.
-    let canFactor (unknowns: int64) (most: int64) = unknowns <= (if mesh.Dimension = 2 then most else most / 5L)
-
-    let canFactorSolid =
-        not state.Solids.IsEmpty
-        && canFactor (Field.size (Field.vector<m>(mesh, "solid", state.Degree, state.Solid))) 150_000L
-
-    /// Whether the solids are so long beside their thickness that a V-cycle cannot find their bending. It is for 2D.
-    let isSlender () =
-        let across = thickness state.Solid
-
-        // A wall along an axis is held by its hoop stiffness, so only its radial extent counts.
-        if mesh.IsAxisymmetric then
-            maximum mesh state.Solid position.Y - minimum mesh state.Solid position.Y > 30.0 * across
-        else
-            measure (dx state.Solid (constant 1.0)) > 30.0 * across * across * 1.0<m>
-
-    let factorsSolid = canFactorSolid && mesh.Dimension = 2 && isSlender ()
     let cycle smoother = Preconditioner.multigrid (smoother, oneSided = true)
 
     /// The solver of a system that is like this form, whose velocity block must be definite. `wind` carries the
@@ -138,7 +148,7 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
                 form
                 (if Field.size p = 0L then velocity else Preconditioner.blockTriangular (velocity, schur))
 
-        let cycled = withSolid (cycle (Smoother.chebyshev (10, 120.0)))
+        let cycled = withSolid (cycle inSolid)
 
         let factored =
             withSolid (Preconditioner.afresh Preconditioner.direct)
