@@ -23,14 +23,20 @@ internal sealed record Access(
     public int NodalSlots => Sampling.Nodes * Components;
 }
 
-/// <summary>Each thread's working memory for one batch.</summary>
+/// <summary>Each thread's working memory for one batch. Point data are computed apart, so two kernels can nest.</summary>
 internal static unsafe class Scratch
 {
     [ThreadStatic]
-    private static AlignedArray<byte>? memory;
+    private static AlignedArray<byte>? general;
 
-    public static void* Get(int bytes) =>
-        (memory is not null && memory.Length >= bytes ? memory : memory = new(2L * bytes)).Pointer;
+    [ThreadStatic]
+    private static AlignedArray<byte>? forPointData;
+
+    public static void* Get(int bytes, bool pointData)
+    {
+        ref AlignedArray<byte>? memory = ref pointData ? ref forPointData : ref general;
+        return (memory is not null && memory.Length >= bytes ? memory : memory = new(2L * bytes)).Pointer;
+    }
 }
 
 /// <summary>A point program on a set of cells: y += Gᵀ Bᵀ D(B G x), one batch at a time.</summary>
@@ -46,8 +52,8 @@ internal sealed unsafe class CellKernel<T>
     // The uniforms in memory are the reference normal, the program's own, and then its constants that are data.
     private const int FirstUniform = 3;
 
-    /// <summary>The code of all meshes, by program, places of the ports, points, stored values and width.</summary>
-    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int), Emitted> Known = new();
+    /// <summary>The code of all meshes, by program, places of the ports, points, stored values, width and rounding.</summary>
+    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int, bool), Emitted> Known = new();
 
     private readonly Kernel pointLoop;
     private readonly AlignedArray<T> uniforms;
@@ -61,6 +67,7 @@ internal sealed unsafe class CellKernel<T>
     private readonly int partlyFilled;
     private readonly int scratchBytes;
     private readonly nint bytesAhead;
+    private readonly bool stores;
 
     /// <param name="cells">The cells or faces.</param>
     /// <param name="points">Where the program runs in each.</param>
@@ -69,6 +76,7 @@ internal sealed unsafe class CellKernel<T>
     /// <param name="targets">The spaces of its test functions.</param>
     /// <param name="storedCount">Stored values a point.</param>
     /// <param name="lean">Whether an operator's fields of the points' own size follow <see cref="LeanRule"/>.</param>
+    /// <param name="rounded">Whether a kernel in double reads stored values that are floats.</param>
     public CellKernel(
         CellSet cells,
         PointSet points,
@@ -76,16 +84,25 @@ internal sealed unsafe class CellKernel<T>
         Space[] sources,
         Space[] targets,
         int storedCount,
-        bool lean = false
+        bool lean = false,
+        bool rounded = false
     )
     {
-        (Cells, Points) = (cells, points);
+        (Cells, Points, stores) = (cells, points, program.Count(Operation.ToStored) > 0);
         int bytes = cells.Mesh.Machine.VectorBytes;
         Lanes = bytes / sizeof(T);
-        StoredPerBatch = storedCount * points.Count * Lanes;
+        StoredPerBatch = storedCount * points.Count * Lanes / (rounded ? 2 : 1);
         bool IsLean(Space space) => lean && space.Numbering.Degree == points.Size;
-        int remainders = lean ? (points.Cell.NodeCount(points.Size) - 1) / points.Count : 0;
-        program = lean ? program.WithRemainders(remainders, f => IsLean(sources[f]), f => IsLean(targets[f])) : program;
+        if (lean)
+        {
+            program = program.WithRemainders(
+                LeanRule.Remainders(points.Cell.Simplices[0], points.Size),
+                cells.Shape == Shape.Prism,
+                field => IsLean(sources[field]),
+                field => IsLean(targets[field])
+            );
+        }
+
         Reads = Accesses(program, Operation.Input, sources, IsLean);
         Writes = Accesses(program, Operation.ToPort, targets, IsLean);
         Access[] all = [.. Reads, .. Writes];
@@ -101,7 +118,7 @@ internal sealed unsafe class CellKernel<T>
         int temporarySlot =
             pointSlots + all.Select(access => access.NodalSlot + access.NodalSlots).DefaultIfEmpty().Max();
         int spillSlot = temporarySlot + all.Select(access => access.Sampling.TemporarySlots).DefaultIfEmpty().Max();
-        Emitted code = PointLoop(program, storedCount);
+        Emitted code = PointLoop(program, rounded);
         pointLoop = code.Run;
         scratchBytes =
             bytes * (spillSlot + all.SelectMany(access => access.Sweeps).Append(code).Max(part => part.SpillSlots));
@@ -144,12 +161,12 @@ internal sealed unsafe class CellKernel<T>
     public Access[] Writes { get; }
 
     /// <summary>This thread's memory. Result k at point q is its vector k × points + q.</summary>
-    public T* Memory => (T*)Scratch.Get(scratchBytes);
+    public T* Memory => (T*)Scratch.Get(scratchBytes, stores);
 
     /// <summary>The same, followed by room for so many numbers that the kernel leaves alone.</summary>
     public T* MemoryWith(int count, out T* room)
     {
-        byte* memory = (byte*)Scratch.Get(scratchBytes + (count * sizeof(T)));
+        byte* memory = (byte*)Scratch.Get(scratchBytes + (count * sizeof(T)), stores);
         room = (T*)(memory + scratchBytes);
         return (T*)memory;
     }
@@ -165,14 +182,14 @@ internal sealed unsafe class CellKernel<T>
     }
 
     /// <summary>
-    /// The whole chain for a run of batches. The stored values are those of batch 0. A batch reads them in one burst,
+    /// The whole chain for a run of batches. The stored values start with its first. A batch reads them in one burst,
     /// so the next batch's are fetched a few lines at a time between the other stages.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Run(int begin, int end, nint[] sources, nint[] targets, T* stored)
     {
         T* memory = Memory;
-        byte* ahead = (byte*)(stored + ((long)begin * StoredPerBatch));
+        byte* ahead = (byte*)stored;
         for (int batch = begin; batch < end; batch++)
         {
             foreach (ref readonly Move move in reads.AsSpan())
@@ -182,7 +199,7 @@ internal sealed unsafe class CellKernel<T>
             }
 
             ahead = Sweep(evaluations, memory, ahead);
-            T* values = stored + ((long)batch * StoredPerBatch);
+            T* values = stored + ((long)(batch - begin) * StoredPerBatch);
             pointLoop(memory, values, uniforms.Pointer, weights.Pointer, memory + spill);
             ahead = Sweep(integrations, memory, (byte*)(values + StoredPerBatch));
             foreach (ref readonly Move move in writes.AsSpan())
@@ -271,12 +288,12 @@ internal sealed unsafe class CellKernel<T>
                 Points,
                 space.Numbering.Degree,
                 space.Components,
-                field.Any(port => port.Derivative == 0),
-                field.Any(port => port.Derivative is > 0 and < Port.FirstRemainder)
+                field.Any(port => port.Derivative % Port.Jet == 0),
+                field.Any(port => port.Derivative % Port.Jet > 0)
             )
             {
                 Lean = isLean(space),
-                Remainders = Math.Max(0, field.Max(port => port.Derivative) + 1 - Port.FirstRemainder),
+                Remainders = field.Max(port => port.Derivative) / Port.Jet,
             };
             Emitted[] sweeps = Sweeps.Of(sampling, typeof(T), Lanes * sizeof(T), operation == Operation.ToPort);
             accesses.Add(
@@ -294,7 +311,7 @@ internal sealed unsafe class CellKernel<T>
         return [.. accesses];
     }
 
-    private Emitted PointLoop(PointProgram program, int storedCount)
+    private Emitted PointLoop(PointProgram program, bool rounded)
     {
         if (Known.Count > MostProgramsKept)
         {
@@ -305,17 +322,17 @@ internal sealed unsafe class CellKernel<T>
             ' ',
             Reads.Concat(Writes).Select(access => (access.Components, access.Sampling.SlotsPerComponent))
         );
-        return Known.GetOrAdd((program.Key, ports, Points.Count, storedCount, Lanes), _ =>
+        return Known.GetOrAdd((program.Key, ports, Points.Count, StoredPerBatch, Lanes, rounded), _ =>
             new Emitter(typeof(T), Lanes * sizeof(T)).Emit(
                 "point program",
-                InMemory(program),
-                new Loop(Points.Count, Lanes, storedCount * Lanes, 0, 1)
+                InMemory(program, rounded),
+                new Loop(Points.Count, Lanes, StoredPerBatch / Points.Count, 0, 1)
             )
         );
     }
 
     /// <summary>Gives each read and write of the program its place in memory.</summary>
-    private List<Instruction> InMemory(PointProgram program)
+    private List<Instruction> InMemory(PointProgram program, bool rounded)
     {
         const int AtPoint = 0,
             InStore = 1,
@@ -351,6 +368,7 @@ internal sealed unsafe class CellKernel<T>
                 Operation.Normal => At(Operation.Broadcast, InUniforms, step.Index),
                 Operation.Weight => At(Operation.Broadcast, InWeights, 0),
                 Operation.Input => At(Operation.Load, AtPoint, Offset(Reads, step.Port)),
+                Operation.Stored when rounded => At(Operation.LoadRounded, InStore, step.Index * Lanes / 2),
                 Operation.Stored => At(Operation.Load, InStore, step.Index * Lanes),
                 Operation.ToPort => At(Operation.Store, AtPoint, Offset(Writes, step.Port), step.A),
                 Operation.ToStored => At(Operation.Store, InStore, step.Index * Lanes, step.A),
@@ -376,7 +394,7 @@ internal sealed unsafe class CellKernel<T>
             from access in Writes
             from component in Enumerable.Range(0, access.Components)
             from derivative in access.Sampling.Derivatives
-            where derivative > 0 || access.Sampling.Values
+            where derivative % Port.Jet > 0 || access.Sampling.Values
             select new Port(access.Field, component, derivative);
         code.Add(new Instruction(Operation.Constant));
         int zero = code.Count - 1;

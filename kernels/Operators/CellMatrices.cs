@@ -18,6 +18,7 @@ internal static unsafe class CellMatrices
             T* memory = kernel.Memory;
             for (int batch = begin; batch < end; batch++)
             {
+                T* stored = matrix.Pieces[k].StoredOf(batch);
                 foreach (Access read in reads)
                 {
                     for (int slot = 0; slot < read.NodalSlots; slot++)
@@ -31,7 +32,7 @@ internal static unsafe class CellMatrices
                         }
 
                         new Span<T>(memory + ((read.NodalSlot + slot) * kernel.Lanes), kernel.Lanes).Fill(T.One);
-                        kernel.Compute(memory, matrix.Pieces[k].StoredOf(batch));
+                        kernel.Compute(memory, stored);
                         action(kernel, batch, read, slot, memory);
                     }
                 }

@@ -18,7 +18,7 @@ internal static unsafe class Diagonals
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         using Profile.Section timing = matrix.Rows.Machine.Measure("diagonal");
-        Array.ForEach(matrix.Pieces, piece => _ = piece.Diagonal.Value);
+        Array.ForEach(matrix.Pieces, piece => _ = (piece.Apply, piece.Diagonal));
         Layout layout = matrix.Rows;
         layout.Clear(diagonal);
         matrix.Scatter(diagonal, (k, begin, end) => AddBatches(matrix, matrix.Pieces[k], begin, end, false));
@@ -42,13 +42,14 @@ internal static unsafe class Diagonals
     private static void AddBatches<T>(Operator<T> matrix, Operator<T>.Piece piece, int begin, int end, bool rowSums)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        CellKernel<T> kernel = piece.Diagonal.Value;
+        CellKernel<T> kernel = piece.Diagonal;
         int d = kernel.Points.Cell.Dimension,
             lanes = kernel.Lanes,
             points = kernel.Points.Count;
         int symmetric = (1 + (d * (d + 1) / 2)) * points,
             perComponent = (symmetric + (d * points)) * lanes;
-        Access[] writes = piece.Apply.Writes;
+        CellKernel<T> product = piece.Apply;
+        Access[] writes = product.Writes;
         Tables<T>[] tables = Array.ConvertAll(writes, access =>
             (Tables<T>)
                 Known.GetOrAdd((kernel.Points, access.Sampling.Degree, access.Sampling.Lean, typeof(T)), _ =>
@@ -100,7 +101,7 @@ internal static unsafe class Diagonals
                     }
                 }
 
-                piece.Apply.Add(writes[w], batch, matrix.Target(writes[w].Field), nodal);
+                product.Add(writes[w], batch, matrix.Target(writes[w].Field), nodal);
             }
         }
     }
@@ -189,8 +190,7 @@ internal static unsafe class Diagonals
                 from a in nodes
                 from pair in pairs
                 from at in basis
-                select (at[a][pair.Item1] * at[a][pair.Item2])
-                    + (pair == (0, 0) ? at[a][Port.FirstRemainder..].Sum(part => part * part) : 0)
+                select at[a].Chunk(Port.Jet).Sum(jet => jet[pair.Item1] * jet[pair.Item2])
             );
             Values = Table(from a in nodes from at in basis select at[a][0]);
             Slopes = Table(from a in nodes from at in basis from k in Enumerable.Range(1, d) select at[a][k]);

@@ -1,4 +1,3 @@
-using System.Numerics.Tensors;
 using System.Reflection;
 using System.Reflection.Emit;
 using System.Runtime.CompilerServices;
@@ -57,28 +56,15 @@ internal sealed unsafe class Emitter
     [field: ThreadStatic]
     public static int Count { get; private set; }
 
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    public static void Elementary(Operation operation, double* operands, int lanes)
-    {
-        var values = new Span<double>(operands, lanes);
-        if (operation == Operation.Exp)
-        {
-            // One lane that underflows sends all through a slow path, and exp(-700) is as good as zero.
-            TensorPrimitives.Max(values, -700, values);
-            TensorPrimitives.Exp(values, values);
-        }
-        else if (operation == Operation.Log)
-        {
-            TensorPrimitives.Log(values, values);
-        }
-        else
-        {
-            for (int lane = 0; lane < lanes; lane++)
-            {
-                operands[lane] = PointProgram.Evaluate(operation, operands[lane], operands[lanes + lane], 0);
-            }
-        }
-    }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector512<double> Widen8(float* from) => Vector512.WidenLower(Vector256.Load(from).ToVector512Unsafe());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector256<double> Widen4(float* from) => Vector256.WidenLower(Vector128.Load(from).ToVector256Unsafe());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector128<double> Widen2(float* from) =>
+        Vector128.WidenLower(Vector128.CreateScalarUnsafe(*(double*)from).AsSingle());
 
     /// <summary>The loops are listed from the outermost in.</summary>
     public Emitted Emit(string name, IReadOnlyList<Instruction> code, params Loop[] loops)
@@ -377,6 +363,10 @@ internal sealed unsafe class Emitter
                 Address(il, step.Port.Field, step.Index);
                 il.Emit(OpCodes.Ldobj, vector);
                 break;
+            case Operation.LoadRounded:
+                Address(il, step.Port.Field, step.Index);
+                il.Emit(OpCodes.Call, typeof(Emitter).GetMethod(lanes == 8 ? nameof(Widen8) : lanes == 4 ? nameof(Widen4) : nameof(Widen2))!);
+                break;
             case Operation.Store:
                 Store(step.Port.Field, step.Index, step.A);
                 break;
@@ -396,7 +386,7 @@ internal sealed unsafe class Emitter
                 il.Emit(OpCodes.Ldc_I4, (int)step.Operation);
                 Address(il, SpillPointer, 0);
                 il.Emit(OpCodes.Ldc_I4, lanes);
-                il.Emit(OpCodes.Call, typeof(Emitter).GetMethod(nameof(Elementary))!);
+                il.Emit(OpCodes.Call, typeof(Elementary).GetMethod(nameof(Elementary.Apply))!);
                 Address(il, SpillPointer, 0);
                 il.Emit(OpCodes.Ldobj, vector);
                 break;

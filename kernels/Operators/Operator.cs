@@ -1,12 +1,23 @@
 using System.Numerics;
-using System.Runtime.Intrinsics;
 
 namespace FsiDsl.Kernels;
+
+/// <summary>How an operator keeps the values at its points.</summary>
+internal enum PointData
+{
+    Stored,
+
+    /// <summary>As floats under arithmetic in double. That halves the memory, whose speed limits a large operator.</summary>
+    Rounded,
+
+    /// <summary>Not at all: each use computes them from the coefficients as they are then.</summary>
+    Recomputed,
+}
 
 /// <summary>
 /// A matrix-free linear operator: a sum of cell and face terms, each with values stored at its points.
 /// </summary>
-internal sealed unsafe class Operator<T>
+internal sealed unsafe partial class Operator<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Coefficients coefficients;
@@ -14,6 +25,8 @@ internal sealed unsafe class Operator<T>
     private readonly nint[] targets;
     private readonly Action<int, int, int> applyAll;
     private readonly Action<int, int, int> applySymmetric;
+    private PointData? filled;
+    private bool unrounded;
 
     /// <param name="rows">The test functions' spaces.</param>
     /// <param name="columns">The argument's spaces.</param>
@@ -41,13 +54,12 @@ internal sealed unsafe class Operator<T>
         ];
         Schedule = new Schedule(
             rows.Mesh,
-            [.. Pieces.Select(piece => piece.Apply.Cells)],
+            [.. Pieces.Select(piece => piece.Cells)],
             rows.Machine.VectorBytes / sizeof(T)
         );
         (sources, targets) = (new nint[columns.Spaces.Length], new nint[rows.Spaces.Length]);
-        applyAll = (k, begin, end) => Pieces[k].Apply.Run(begin, end, sources, targets, Pieces[k].Stored.Pointer);
-        applySymmetric = (k, begin, end) =>
-            Pieces[k].Symmetric.Value.Run(begin, end, sources, targets, Pieces[k].Stored.Pointer);
+        applyAll = (k, begin, end) => Pieces[k].Add(false, begin, end);
+        applySymmetric = (k, begin, end) => Pieces[k].Add(true, begin, end);
     }
 
     public bool Approximate { get; }
@@ -59,6 +71,9 @@ internal sealed unsafe class Operator<T>
     public Piece[] Pieces { get; }
 
     public Schedule Schedule { get; }
+
+    /// <summary>Only an operator in double has a choice. An <see cref="Update"/> must follow a change.</summary>
+    public PointData PointData { get; set; }
 
     /// <summary>Where set, the stored values last only until another user of the store is updated.</summary>
     public SharedStore<T>? Store { get; set; }
@@ -75,20 +90,36 @@ internal sealed unsafe class Operator<T>
     public bool Update()
     {
         bool changed = coefficients.Refresh();
-        if (changed || (Store is not null && Store.User != this))
+        if (changed || filled != PointData || (Store is not null && Store.User != this))
         {
             using Profile.Section timing = Rows.Machine.Measure("point data");
             foreach ((int rank, Piece piece) in Pieces.OrderByDescending(piece => piece.StoredLength).Index())
             {
                 piece.Stored = Store?.Take(rank, piece.StoredLength)
-                    ?? (piece.Stored.Length > 0 ? piece.Stored : new(piece.StoredLength));
+                    ?? (filled == PointData ? piece.Stored : new(piece.StoredLength));
                 piece.Update();
+                _ = piece.Apply;
             }
 
             Store?.User = this;
+            filled = PointData;
         }
 
         return changed;
+    }
+
+    /// <summary>Runs work in which, if wanted, rounded point data are computed anew. That is slow.</summary>
+    public void Unrounded(bool wanted, Action work)
+    {
+        unrounded = wanted;
+        try
+        {
+            work();
+        }
+        finally
+        {
+            unrounded = false;
+        }
     }
 
     public void Apply(AlignedArray<T> x, AlignedArray<T> y)
@@ -106,10 +137,10 @@ internal sealed unsafe class Operator<T>
             sources[f] = (nint)(x.Pointer + Columns.Offsets[f]);
         }
 
-        if (symmetric)
+        // Kernels are built here, since the threads may not.
+        foreach (Piece piece in Pieces)
         {
-            // Kernels are built here, since the threads may not.
-            Array.ForEach(Pieces, piece => _ = piece.Symmetric.Value);
+            piece.Product(symmetric);
         }
 
         Scatter(y, symmetric ? applySymmetric : applyAll);
@@ -135,103 +166,4 @@ internal sealed unsafe class Operator<T>
     }
 
     public T* Target(int field) => (T*)targets[field];
-
-    /// <summary>One term on one set of cells.</summary>
-    internal sealed class Piece
-    {
-        private readonly CellKernel<double> setUp;
-        private readonly nint[] fields;
-        private readonly Func<double>[] uniforms;
-
-        public Piece(Operator<T> owner, CellSet cells, BilinearTerm term)
-        {
-            BilinearPrograms programs = term.Programs;
-            int count = programs.SetUp.Code.Count(Operation.ToStored);
-
-            // A preconditioner on simplices takes a rule with a half or a quarter of the points.
-            bool lean =
-                owner.Approximate
-                && cells is { Shape: Shape.Triangle or Shape.Tetrahedron, Face: < 0 }
-                && term.Quadrature is 2 or 3
-                && owner.Rows.Spaces.Concat(owner.Columns.Spaces).All(space => space.Numbering.Degree < term.Quadrature);
-            var points = PointSet.Quadrature(cells.Shape, cells.Face, term.Quadrature - (lean ? 1 : 0));
-            CellKernel<T> Kernel(PointProgram program) =>
-                new(cells, points, program, owner.Columns.Spaces, owner.Rows.Spaces, count, lean);
-            setUp = new CellKernel<double>(
-                cells,
-                points,
-                programs.SetUp.Code,
-                owner.coefficients.Spaces(programs.SetUp),
-                [],
-                count
-            );
-            (fields, uniforms) = (owner.coefficients.Pointers(programs.SetUp), programs.SetUp.Uniforms);
-            Apply = Kernel(programs.Apply);
-            Symmetric = new(() =>
-                programs.Symmetric.Value == programs.Apply ? Apply : Kernel(programs.Symmetric.Value)
-            );
-            Diagonal = new(() => Kernel(programs.Diagonal.Value));
-        }
-
-        public CellKernel<T> Apply { get; }
-
-        public Lazy<CellKernel<T>> Symmetric { get; }
-
-        public Lazy<CellKernel<T>> Diagonal { get; }
-
-        public long StoredLength => (long)Apply.Batches * Apply.StoredPerBatch;
-
-        public AlignedArray<T> Stored { get; set; } = new(0);
-
-        public T* StoredOf(int batch) => Stored.Pointer + ((long)batch * Apply.StoredPerBatch);
-
-        /// <summary>
-        /// The values are always computed in double, since a small cell far from the origin has no shape in float.
-        /// Two batches of doubles then fill one of floats.
-        /// </summary>
-        public void Update()
-        {
-            setUp.ReadUniforms(uniforms);
-            setUp.Cells.Mesh.Machine.Team.Split(setUp.Batches, 48, (_, begin, end) =>
-            {
-                if (typeof(T) == typeof(double))
-                {
-                    setUp.Run(begin, end, fields, [], (double*)Stored.Pointer);
-                    return;
-                }
-
-                int lanes = setUp.Lanes,
-                    count = setUp.StoredPerBatch;
-                double* memory = setUp.MemoryWith(count, out double* exact);
-                for (int batch = begin; batch < end; batch++)
-                {
-                    setUp.Read(batch, fields, memory);
-                    setUp.Compute(memory, exact);
-                    Narrow(exact, (float*)StoredOf(batch / 2) + (batch % 2 * lanes), count, lanes);
-                }
-            });
-        }
-
-        private static void Narrow(double* from, float* to, int count, int lanes)
-        {
-            for (double* end = from + count; from < end; from += lanes, to += 2 * lanes)
-            {
-                if (lanes == 8 && Vector512.IsHardwareAccelerated)
-                {
-                    Vector256.Narrow(Vector256.Load(from), Vector256.Load(from + 4)).Store(to);
-                }
-                else if (lanes == 4)
-                {
-                    Vector128.Narrow(Vector128.Load(from), Vector128.Load(from + 2)).Store(to);
-                }
-                else
-                {
-                    for (int lane = 0; lane < lanes; lane++)
-                    {
-                        to[lane] = (float)from[lane];
-                    }
-                }
-            }
-        }
-    }
 }

@@ -42,6 +42,9 @@ internal enum Operation : byte
 
     /// <summary>B where A is negative, else C.</summary>
     IfNegative,
+
+    /// <summary>A load of floats into a vector of doubles. Its offset still counts doubles.</summary>
+    LoadRounded,
 }
 
 /// <summary>
@@ -49,8 +52,8 @@ internal enum Operation : byte
 /// </summary>
 internal readonly record struct Port(int Field, int Component, int Derivative)
 {
-    /// <summary>Derivatives from this one on stand for the remainders of a <see cref="LeanRule"/>.</summary>
-    public const int FirstRemainder = 4;
+    /// <summary>Under a <see cref="LeanRule"/>, the derivative counts on by this much for each remainder.</summary>
+    public const int Jet = 4;
 }
 
 /// <summary>One step of straight-line code. A, B and C name earlier instructions, or are -1.</summary>
@@ -123,9 +126,9 @@ internal sealed class PointProgram(Instruction[] instructions)
 
     /// <summary>
     /// An operator's program, followed by so many copies of the part that couples values to values. Each copy acts on
-    /// one remainder of the fields that have remainders.
+    /// one remainder of the fields that have remainders. In a prism, the last derivative counts as a value.
     /// </summary>
-    public PointProgram WithRemainders(int count, Func<int, bool> inColumn, Func<int, bool> inRow)
+    public PointProgram WithRemainders(int count, bool inPrism, Func<int, bool> inColumn, Func<int, bool> inRow)
     {
         const int Zero = -1;
         List<Instruction> code = [.. Instructions];
@@ -135,13 +138,14 @@ internal sealed class PointProgram(Instruction[] instructions)
             return code.Count - 1;
         }
 
-        for (int derivative = Port.FirstRemainder; derivative < Port.FirstRemainder + count; derivative++)
+        bool IsValue(Port port) => port.Derivative == 0 || (inPrism && port.Derivative == 3);
+        for (int shift = Port.Jet; shift <= count * Port.Jet; shift += Port.Jet)
         {
             int?[] copies = new int?[Instructions.Length];
             int Copy(int i) => copies[i] ??= Instructions[i] switch
             {
-                { Operation: Operation.Input } step => step.Port.Derivative == 0 && inColumn(step.Port.Field)
-                    ? Append(step with { Port = step.Port with { Derivative = derivative } })
+                { Operation: Operation.Input } step => IsValue(step.Port) && inColumn(step.Port.Field)
+                    ? Append(step with { Port = step.Port with { Derivative = step.Port.Derivative + shift } })
                     : Zero,
                 { A: < 0 } => i,
                 var step => (step.Operation, Copy(step.A), Copy(step.B)) switch
@@ -155,9 +159,9 @@ internal sealed class PointProgram(Instruction[] instructions)
             };
             foreach (Instruction step in Instructions.Where(step => step.Operation == Operation.ToPort))
             {
-                if (step.Port.Derivative == 0 && inRow(step.Port.Field) && Copy(step.A) is not Zero and int value)
+                if (IsValue(step.Port) && inRow(step.Port.Field) && Copy(step.A) is not Zero and int value)
                 {
-                    Append(step with { A = value, Port = step.Port with { Derivative = derivative } });
+                    Append(step with { A = value, Port = step.Port with { Derivative = step.Port.Derivative + shift } });
                 }
             }
         }

@@ -15,7 +15,7 @@ internal readonly record struct Sampling(PointSet Points, int Degree, int Compon
     public int[] Derivatives =>
         [
             .. Enumerable.Range(0, Gradients ? 1 + Points.Cell.Dimension : 1),
-            .. Enumerable.Range(Port.FirstRemainder, Remainders),
+            .. Enumerable.Range(Port.Jet, Remainders * Port.Jet).Where(HasRemainder),
         ];
 
     public int Nodes => Points.Cell.NodeCount(Degree);
@@ -25,6 +25,9 @@ internal readonly record struct Sampling(PointSet Points, int Degree, int Compon
 
     /// <summary>Room for the planes between two stages.</summary>
     public int TemporarySlots => 2 * Components * Nodes * Points.Factors[^1].Points.Length / (Degree + 1);
+
+    private bool HasRemainder(int derivative) =>
+        derivative % Port.Jet == 0 || (derivative % Port.Jet == 3 && Gradients && Points.Cell.Shape == Shape.Prism);
 }
 
 /// <summary>
@@ -183,9 +186,10 @@ internal sealed class Sweeps
         stages.Add((lines, new Loop(nodes, 1, 0, 1), false));
         var plane = new LinearGraph();
         int[][] jet = Section(plane, Read(plane, Planes, 0, nodes), sampling.Gradients, ..);
+        var slots = sampling.Derivatives.Index().ToLookup(slot => slot.Item % Port.Jet == 3, slot => slot.Index * Count);
         for (int k = sampling.Values || collocated ? 0 : 1; k < jet.Length; k++)
         {
-            Write(plane, jet[k], AtPoints, k * Count);
+            Write(plane, jet[k], AtPoints, slots[false].ElementAt(k));
         }
 
         if (separate)
@@ -202,13 +206,13 @@ internal sealed class Sweeps
         if (sampling.Gradients && collocated)
         {
             var across = new LinearGraph();
-            Write(
-                across,
-                across.Multiply(Collocation(heights), Read(across, AtPoints, 0, heights.Length, points)),
-                AtPoints,
-                3 * Count,
-                points
-            );
+            foreach (int slot in slots[true])
+            {
+                // The field's own value is three slots before this derivative, and a remainder's just before it.
+                int[] values = Read(across, AtPoints, slot == 3 * Count ? 0 : slot - Count, heights.Length, points);
+                Write(across, across.Multiply(Collocation(heights), values), AtPoints, slot, points);
+            }
+
             stages.Add((across, new Loop(points, 0, 1), sampling.Values));
         }
     }
@@ -235,7 +239,7 @@ internal sealed class Sweeps
             int[] Value(int k) =>
                 graph.Multiply(
                     sampling.Lean
-                        ? [.. sampling.Points.Basis(degree, true)[range].Select(at => at.Select(jet => jet[k]).ToArray())]
+                        ? [.. LeanRule.Basis(dimension, degree)[range].Select(at => at.Select(jet => jet[k]).ToArray())]
                         : Table(dimension, degree, points, 0),
                     nodal
                 );
@@ -243,7 +247,7 @@ internal sealed class Sweeps
             [
                 Value(0),
                 .. Enumerable.Range(1, gradients ? dimension : 0).Select(Derivative),
-                .. Enumerable.Range(Port.FirstRemainder, sampling.Remainders).Select(Value),
+                .. Enumerable.Range(1, sampling.Remainders).Select(remainder => Value(remainder * Port.Jet)),
             ];
         }
 

@@ -20,6 +20,9 @@ internal sealed class LinearSolver
     // A fresh preconditioner that needs more iterations a digit than this is slow.
     private const double SlowRate = 7;
 
+    // What rounding the point data to float may do to a residual, as a share of the terms that cancel in it.
+    private const double RoundingError = 1e-7;
+
     private PreconditionerRecipe recipe;
     private Krylov krylov;
     private bool stale;
@@ -31,6 +34,13 @@ internal sealed class LinearSolver
         Garbage.MakeRoom(system.Mesh);
         Scaling = new Scaling(Level, euclidean);
         Use(recipe, symmetric);
+
+        // The point data of a smaller system stay in the cache.
+        if (Level.Layout.GlobalCount * (system.Mesh.Dimension == 3 ? 32 : 8) > system.Mesh.Machine.LargeSystem)
+        {
+            Level.Operator.PointData = PointData.Rounded;
+        }
+
         if (Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem)
         {
             Level.Operator.Store = system.Mesh.Derived(() => new SharedStore<double>());
@@ -118,16 +128,19 @@ internal sealed class LinearSolver
         {
             int allowed = Math.Min(most - iterations, Symmetric ? 100 : Restart);
             allowed = (int)Math.Min(allowed, Schedule.Allowance(Math.Log10(norm / target)));
-            (int taken, double estimate) = krylov.Cycle(residual, x, target, allowed, Symmetric);
+            bool rounded = Level.Operator.PointData == PointData.Rounded;
+            double aim = rounded ? Math.Max(target, RoundingError * norm) : target;
+            (int taken, double estimate) = krylov.Cycle(residual, x, aim, allowed, Symmetric);
             iterations += taken;
-            if (estimate <= target && estimate > 1e-6 * norm)
+            bool doubtful = rounded && RoundingError * Scaling.NormOfTerms(x) > 0.3 * Math.Max(target, estimate);
+            if (estimate <= target && estimate > 1e-6 * norm && !doubtful)
             {
                 norm = estimate;
                 break;
             }
 
             double before = norm;
-            Level.Defect(x, right, residual);
+            Level.Operator.Unrounded(doubtful, () => Level.Defect(x, right, residual));
             layout.Combine(-1, residual, 0, residual, residual);
             norm = Scaling.Norm(residual);
             if (!(norm <= first))
@@ -136,6 +149,14 @@ internal sealed class LinearSolver
                 layout.Clear(x);
                 layout.Copy(right, residual);
                 norm = before = first;
+            }
+
+            if (doubtful && norm > Math.Max(Math.Max(target, 3 * estimate), 0.01 * before))
+            {
+                // The soft modes of a slender body are lost in the rounding, so that refinement would be slow.
+                Level.Operator.PointData = PointData.Stored;
+                Level.Operator.Update();
+                continue;
             }
 
             var cycle = new MissedCycle(taken, allowed, norm / before, norm > 100 * estimate);

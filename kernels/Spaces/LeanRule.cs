@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>
@@ -5,12 +7,21 @@ namespace FsiDsl.Kernels;
 /// in a tetrahedron, where products of values need 4 and 14. A function's value there is that of its L² projection on
 /// degree p - 1. What the projection misses is orthogonal to all gradients, and so matters only where a value meets a
 /// value. These remainders are expanded in an orthonormal basis, and the coefficients are dealt out to the points.
-/// Every bilinear form with constant coefficients is then exact on a straight cell.
+/// Every bilinear form with constant coefficients is then exact on a straight cell. A prism takes the rule in each
+/// of its layers, where a derivative across the layers counts as a value.
 /// </summary>
 internal static class LeanRule
 {
-    /// <summary>By point and node: the projected value, three derivatives, and the point's remainders.</summary>
-    public static double[][][] Basis(ReferenceCell cell, int degree)
+    private static readonly ConcurrentDictionary<(int, int), double[][][]> Known = new();
+
+    /// <summary>How many remainders each point has.</summary>
+    public static int Remainders(int dimension, int degree) => (Basis(dimension, degree)[0][0].Length / 4) - 1;
+
+    /// <summary>By point and node: the projected value and three derivatives, and such a jet for each remainder.</summary>
+    public static double[][][] Basis(int dimension, int degree) =>
+        Known.GetOrAdd((dimension, degree), _ => Tabulate(PointSet.Simplex(dimension), degree));
+
+    private static double[][][] Tabulate(ReferenceCell cell, int degree)
     {
         (int d, int nodes) = (cell.Dimension, cell.NodeCount(degree));
         (SimplexRule lean, SimplexRule full) = (SimplexRule.Quadrature(d, degree), SimplexRule.Quadrature(d, degree + 1));
@@ -42,7 +53,7 @@ internal static class LeanRule
         double[] Jet(int q, int a, double[] plain)
         {
             double Dealt(int round) => (rows.ElementAtOrDefault((round * count) + q)?[a] ?? 0) / Math.Sqrt(lean.Weights[q]);
-            return [Dealt(0), .. plain[1..], .. Enumerable.Range(1, (nodes - 1) / count).Select(Dealt)];
+            return [Dealt(0), .. plain[1..], .. Enumerable.Range(1, (nodes - 1) / count).SelectMany(round => (double[])[Dealt(round), 0, 0, 0])];
         }
 
         return [.. lean.Points.Select((x, q) => cell.Basis(degree, x).Select((jet, a) => Jet(q, a, jet)).ToArray())];

@@ -119,12 +119,12 @@ internal sealed record SimplexRule(double[][] Points, double[] Weights)
 /// <summary>Points in a reference cell or on one of its faces: a product of one rule for each simplex factor.</summary>
 internal sealed class PointSet
 {
-    private static readonly ConcurrentDictionary<(Shape, int, int, bool), PointSet> Known = new();
-    private static readonly ConcurrentDictionary<(Shape, int), double[][][]> LeanBases = new();
+    private static readonly ConcurrentDictionary<(Shape, int, int, Kind), PointSet> Known = new();
 
-    private PointSet(Shape shape, int face, int size, bool atNodes)
+    private PointSet(Shape shape, int face, int size, Kind kind)
     {
         Size = size;
+        bool atNodes = kind == Kind.AtNodes;
         Cell = ReferenceCell.Of(shape);
         Normal = face < 0 ? new double[3] : Cell.FaceNormal(face);
         Nodes =
@@ -141,7 +141,7 @@ internal sealed class PointSet
             SimplexRule rule = Factors[k] = Factor(
                 Simplex(dimension),
                 own >= 0 && own <= dimension ? own : -1,
-                size,
+                kind == Kind.Lean && dimension == 1 ? size + 1 : size,
                 atNodes
             );
             Points =
@@ -152,6 +152,13 @@ internal sealed class PointSet
             ];
             Weights = [.. from factor in rule.Weights from weight in Weights select factor * weight];
         }
+    }
+
+    private enum Kind
+    {
+        Quadrature,
+        AtNodes,
+        Lean,
     }
 
     public ReferenceCell Cell { get; }
@@ -182,16 +189,35 @@ internal sealed class PointSet
         );
 
     /// <summary>A rule of so many points a direction on a face, or in the cell if the face is -1.</summary>
-    public static PointSet Quadrature(Shape shape, int face, int size) => Get((shape, face, size, false));
+    public static PointSet Quadrature(Shape shape, int face, int size) => Get((shape, face, size, Kind.Quadrature));
 
-    public static PointSet AtNodes(Shape shape, int face, int degree) => Get((shape, face, degree, true));
+    public static PointSet AtNodes(Shape shape, int face, int degree) => Get((shape, face, degree, Kind.AtNodes));
+
+    /// <summary>The points of the <see cref="LeanRule"/> for a degree, in a simplex or a prism.</summary>
+    public static PointSet Lean(Shape shape, int degree) => Get((shape, -1, degree, Kind.Lean));
 
     /// <summary>By point and node, a basis function's value and derivatives; or as <see cref="LeanRule"/> says.</summary>
-    public double[][][] Basis(int degree, bool lean) => lean
-        ? LeanBases.GetOrAdd((Cell.Shape, degree), _ => LeanRule.Basis(Cell, degree))
-        : Array.ConvertAll(Points, point => Cell.Basis(degree, point));
+    public double[][][] Basis(int degree, bool lean)
+    {
+        if (!lean)
+        {
+            return Array.ConvertAll(Points, point => Cell.Basis(degree, point));
+        }
 
-    private static PointSet Get((Shape, int, int, bool) key) =>
+        double[][][] section = LeanRule.Basis(Cell.Simplices[0], degree);
+        static double[] Product(double[] jet, double[] line) =>
+            [.. jet.Select((part, k) => k % 4 == 3 ? jet[k - 3] * line[1] : part * line[0])];
+        return Factors.Length == 1
+            ? section
+            :
+            [
+                .. from height in Factors[1].Points
+                from at in section
+                select Simplex(1).Basis(degree, height).SelectMany(line => at.Select(jet => Product(jet, line))).ToArray(),
+            ];
+    }
+
+    private static PointSet Get((Shape, int, int, Kind) key) =>
         Known.GetOrAdd(key, key => new PointSet(key.Item1, key.Item2, key.Item3, key.Item4));
 
     private static SimplexRule Factor(ReferenceCell simplex, int face, int size, bool atNodes)

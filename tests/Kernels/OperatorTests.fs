@@ -45,6 +45,13 @@ let private agrees (mesh: Mesh) degree =
     exact.Apply(values, result)
     expectSame 1e-12 (result.ToArray()) expected "operator in double"
 
+    exact.PointData <- PointData.Rounded
+    exact.Update() |> ignore
+    exact.Apply(values, result)
+    expectSame 1e-6 (result.ToArray()) expected "operator with rounded point data"
+    exact.Unrounded(true, (fun () -> exact.Apply(values, result)))
+    expectSame 1e-12 (result.ToArray()) expected "the same with point data computed anew"
+
     rounded.Update() |> ignore
     layout.Copy(values, single)
     rounded.Apply(single, image)
@@ -122,7 +129,7 @@ let tests =
 
           testCase "a preconditioner's rule on simplices is exact for constant coefficients" (fun () ->
               for name, mesh in shapes do
-                  if name = "triangles" || name = "tetrahedra" then
+                  if List.contains name [ "triangles"; "tetrahedra"; "prisms" ] then
                       let sheared = mesh |> Mesh.map (fun (x, y, z) -> x + 0.3 * y, 0.7 * y + 0.2 * z, z)
                       List.iter (leanRuleIsExact sheared) [ 1; 2 ])
 

@@ -88,6 +88,9 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
     // Its set-up costs many iterations and its quality decays slowly, so it sits out most full renewals.
     private const int RenewalsToLast = 4;
 
+    // Of so many renewals in which it takes part, all but one keep the aggregates and take only the new numbers.
+    private const int ReusesOfAggregates = 3;
+
     // Beyond this a mass term rules, smoothing does nearly all the work, and plain aggregates are far cheaper.
     private const double LargestMassShare = 0.3;
 
@@ -95,6 +98,8 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
     private Aggregation? hierarchy;
     private double[] whole = [];
     private int renewals;
+    private int reuses;
+    private bool wasElliptic;
 
     public bool NeedsSmoothing => true;
 
@@ -107,12 +112,14 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
             bool symmetric = terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply);
             whole = new double[assembly.Size];
             bool elliptic = symmetric && MassShare(Modes(false)[0]) < LargestMassShare;
-            hierarchy = new Aggregation(
-                assembly.Matrix,
-                system.Unknowns[0].Space.Components,
-                Modes(elliptic),
-                elliptic
-            );
+            var matrix = BlockMatrix.From(mesh.Machine.Team, assembly.Matrix, system.Unknowns[0].Space.Components);
+            if (hierarchy is not null && elliptic == wasElliptic && ++reuses % ReusesOfAggregates > 0)
+            {
+                hierarchy.Renew(matrix);
+                return;
+            }
+
+            (hierarchy, wasElliptic) = (new Aggregation(mesh.Machine.Team, matrix, Modes(elliptic), elliptic), elliptic);
         }
     }
 

@@ -40,8 +40,12 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
                 earlier.Length == 0
                     ? null
                     : new Block<T>(
-                        new Operator<T>(level.Layout, whole.Layout, own.Compile(own.All, own.All, false), cell =>
-                            nodes.Nodes(cell).ToArray().Any(solved.Contains)
+                        new Operator<T>(
+                            level.Layout,
+                            whole.Layout,
+                            own.Compile(own.All, own.All, false),
+                            cell => nodes.Nodes(cell).ToArray().Any(solved.Contains),
+                            approximate: typeof(T) == typeof(float)
                         ),
                         level.Constraints,
                         whole.Constraints

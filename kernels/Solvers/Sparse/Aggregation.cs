@@ -20,11 +20,6 @@ internal sealed unsafe class Aggregation
     private BlockMatrix coarse;
     private double[] inverseDiagonal;
 
-    public Aggregation(SparseMatrix matrix, int block, double[][] modes, bool smoothed)
-        : this(new Team(1), BlockMatrix.From(new Team(1), matrix, block), modes, smoothed)
-    {
-    }
-
     /// <param name="team">The threads.</param>
     /// <param name="matrix">The level above, with a block a node. Rows with no diagonal are left out.</param>
     /// <param name="modes">Vectors that cost little energy, which each aggregate will represent exactly.</param>

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace FsiDsl.Kernels;
 
@@ -176,27 +177,42 @@ internal sealed unsafe class BlockMatrix
     {
         (nint width, nint size) = (Width, Height * Width);
         ReadOnlySpan<int> own = Columns(i);
-        for (nint a = 0; a < Height; a++)
+        double* block = Block(i, 0);
+        nint a = 0;
+
+        // Three lines by three numbers at a time, which divides the blocks of a vector in space.
+        for (; a + 2 < Height && width % 3 == 0; a += 3)
         {
-            double sum = 0;
-            double* line = Block(i, 0) + (a * width);
+            Vector256<double> first = default, second = default, third = default;
+            double* line = block + (a * width);
             foreach (int column in own)
             {
-                double* part = x + (column * width);
-                double product = width == 1 ? line[0] * part[0] : 0;
-                nint b = width == 1 ? 1 : 0;
-                for (; b + 2 < width; b += 3)
+                for (nint b = 0; b < width; b += 3)
                 {
-                    product += (line[b] * part[b]) + (line[b + 1] * part[b + 1]) + (line[b + 2] * part[b + 2]);
+                    double* part = x + (column * width) + b;
+                    var three = Vector256.Create(Vector128.Load(part), Vector128.CreateScalar(part[2]));
+                    first += three * Vector256.Load(line + b);
+                    second += three * Vector256.Load(line + width + b);
+                    third += three * Vector256.Load(line + (2 * width) + b);
                 }
 
-                for (; b < width; b++)
-                {
-                    product += line[b] * part[b];
-                }
-
-                sum += product;
                 line += size;
+            }
+
+            (results[a], results[a + 1], results[a + 2]) = (Vector256.Sum(first), Vector256.Sum(second), Vector256.Sum(third));
+        }
+
+        for (; a < Height; a++)
+        {
+            double sum = 0;
+            for (nint b = 0; b < width; b++)
+            {
+                double* entry = block + (a * width) + b;
+                foreach (int column in own)
+                {
+                    sum += *entry * x[(column * width) + b];
+                    entry += size;
+                }
             }
 
             results[a] = sum;

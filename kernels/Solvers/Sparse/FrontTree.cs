@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using CSparse;
 using CSparse.Ordering;
 
@@ -17,6 +18,9 @@ internal sealed class FrontTree
 
     // Below this, a second analysis would cost more than it could save.
     private const double FlopsWorthDissecting = 1e9;
+
+    // Matrices in the same spaces share their array of columns, and so their analysis.
+    private static readonly ConditionalWeakTable<int[], FrontTree> Known = [];
 
     private FrontTree(SparseMatrix matrix, int[] order)
     {
@@ -93,7 +97,10 @@ internal sealed class FrontTree
     public double Flops { get; }
 
     /// <summary>By minimum degree or by nested dissection, whichever is cheaper to factor.</summary>
-    public static FrontTree Of(SparseMatrix matrix)
+    public static FrontTree Of(SparseMatrix matrix) =>
+        matrix.Columns.Length == 0 ? Analyse(matrix) : Known.GetValue(matrix.Columns, _ => Analyse(matrix));
+
+    private static FrontTree Analyse(SparseMatrix matrix)
     {
         int n = matrix.RowCount;
         var library = new CSparse.Double.SparseMatrix(n, n, matrix.Values, matrix.Columns, matrix.Starts);

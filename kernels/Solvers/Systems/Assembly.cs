@@ -38,7 +38,9 @@ internal sealed unsafe class Assembly
         layout.Exchange.Sum(numbers);
         rows = Array.ConvertAll(numbers.ToArray(), number => (int)number - 1);
         Size = (int)layout.GlobalCount;
-        pattern = Pattern(layout);
+        level.Operator.PointData = PointData.Recomputed;
+        (int[] starts, int[] columns) = layout.Mesh.DerivedCollectively(layout, () => Pattern(layout));
+        pattern = new SparseMatrix(Size, starts, columns, new double[columns.Length]);
         given = new bool[Size];
         Array.ForEach(Gather(level.Constraints.Entries.Select(entry => rows[entry])), row => given[row] = true);
         (int Row, int Master, double Weight)[] links = Links();
@@ -126,42 +128,63 @@ internal sealed unsafe class Assembly
         return map.Transposed().Times(pattern.Times(map, keepZeros: true), keepZeros: true);
     }
 
-    private SparseMatrix Pattern(Layout layout)
+    /// <summary>Two nodes are coupled in all their components if they share a cell.</summary>
+    private CompressedRows Pattern(Layout layout)
     {
-        // Each cell's rows, after their number.
-        var own = new List<int>();
+        // Each cell's nodes by their first rows, after their number.
+        var own = new List<(int Row, int Count)>();
         foreach (int cell in Enumerable.Range(0, layout.Mesh.Cells.Length).Where(c => layout.Mesh.Cells[c].Owned))
         {
-            own.Add(layout.Spaces.Sum(space => space.Numbering.Nodes(cell).Length * space.Components));
-            foreach ((int f, Space space) in layout.Spaces.Index())
+            int header = own.Count;
+            own.Add(default);
+            for (int f = 0; f < layout.Spaces.Length; f++)
             {
-                foreach (int node in space.Numbering.Nodes(cell))
+                (Numbering numbering, int components) = layout.Spaces[f];
+                foreach (int node in numbering.Nodes(cell))
                 {
-                    own.AddRange(rows.AsSpan(layout.Offsets[f] + (node * space.Components), space.Components));
+                    own.Add((rows[layout.Offsets[f] + (node * components)], components));
                 }
+            }
+
+            own[header] = (-1, own.Count - header - 1);
+        }
+
+        // Each node's cells form a linked list.
+        (int Row, int Count)[] all = Gather(own);
+        (int[] latest, int[] seen, int[] starts) = (new int[Size], new int[Size], new int[Size + 1]);
+        var links = new (int Header, int Next)[all.Length];
+        for (int header = 0; header < all.Length; header += all[header].Count + 1)
+        {
+            for (int at = header + 1; at <= header + all[header].Count; at++)
+            {
+                (links[at], latest[all[at].Row]) = ((header, latest[all[at].Row]), at);
             }
         }
 
-        int[] all = Gather(own);
-        List<int>[] cellsOf = [.. Enumerable.Range(0, Size).Select(_ => new List<int>())];
-        for (int at = 0; at < all.Length; at += all[at] + 1)
+        (List<int> columns, List<int> near) = ([], []);
+        for (int row = 0; row < Size; near.Clear())
         {
-            foreach (int row in all.AsSpan(at + 1, all[at]))
+            for (int at = latest[row]; at > 0; at = links[at].Next)
             {
-                cellsOf[row].Add(at);
+                foreach ((int first, int count) in all.AsSpan(links[at].Header + 1, all[links[at].Header].Count))
+                {
+                    for (int column = first; column < first + count && seen[column] != row + 1; column++)
+                    {
+                        seen[column] = row + 1;
+                        near.Add(column);
+                    }
+                }
+            }
+
+            near.Sort();
+            for (int end = row + (latest[row] > 0 ? all[latest[row]].Count : 1); row < end; row++)
+            {
+                columns.AddRange(near);
+                starts[row + 1] = columns.Count;
             }
         }
 
-        return SparseMatrix.FromRows(Size, Size, (row, add) =>
-        {
-            foreach (int at in cellsOf[row])
-            {
-                foreach (int column in all.AsSpan(at + 1, all[at]))
-                {
-                    add(column, 0);
-                }
-            }
-        });
+        return new(starts, [.. columns]);
     }
 
     private void AddColumn(CellKernel<double> kernel, int batch, Access read, int slot, double* memory)
@@ -214,4 +237,6 @@ internal sealed unsafe class Assembly
                 size * n[k / n.Length] * n[k % n.Length];
         }
     }
+
+    private sealed record CompressedRows(int[] Starts, int[] Columns);
 }

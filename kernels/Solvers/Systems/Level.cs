@@ -56,7 +56,7 @@ internal sealed class Level<T>
     {
         (Level<T> tests, Level<T> trials) = (Select(rows), Select(columns));
         BilinearTerm[] terms = System.Compile(rows, columns, IsCoarse);
-        Operator<T> Build() => new(tests.Layout, trials.Layout, terms);
+        Operator<T> Build() => new(tests.Layout, trials.Layout, terms, approximate: typeof(T) == typeof(float));
         var key = (tests.Layout, trials.Layout, ListKey.Of(terms.Select(t => (t.Place, t.Quadrature, t.Programs.Key))));
         return new(shared ? Mesh.DerivedCollectively(key, Build) : Build(), tests.Constraints, trials.Constraints);
     }

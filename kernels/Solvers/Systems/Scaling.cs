@@ -65,6 +65,10 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
 
     public double Norm(AlignedArray<double> residual) => Math.Sqrt(Squares(Weights, residual).Sum());
 
+    /// <summary>The size of the terms that cancel in a solution's residual, in the same norm.</summary>
+    public double NormOfTerms(AlignedArray<double> solution) =>
+        TensorPrimitives.Norm<double>([.. SolutionNorms(solution).Select((norm, f) => norm * factors[f])]);
+
     /// <summary>Each field's share of the norm of a residual, before the fields are balanced.</summary>
     public double[] ResidualNorms(AlignedArray<double> residual) =>
         [.. Squares(Weights, residual).Select((square, f) => Math.Sqrt(square) / factors[f])];

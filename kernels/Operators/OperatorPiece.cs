@@ -1,0 +1,146 @@
+using System.Numerics;
+using System.Runtime.Intrinsics;
+
+namespace FsiDsl.Kernels;
+
+internal sealed unsafe partial class Operator<T>
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>One term on one set of cells. Its kernels are built when first asked for, which no thread may do.</summary>
+    internal sealed class Piece
+    {
+        private readonly Operator<T> owner;
+        private readonly BilinearPrograms programs;
+        private readonly CellKernel<double> setUp;
+        private readonly nint[] fields;
+        private readonly bool lean;
+        private readonly Dictionary<(PointProgram, bool Rounded), CellKernel<T>> kernels = [];
+
+        public Piece(Operator<T> owner, CellSet cells, BilinearTerm term)
+        {
+            (this.owner, programs) = (owner, term.Programs);
+            lean =
+                owner.Approximate
+                && cells is { Shape: Shape.Triangle or Shape.Tetrahedron or Shape.Prism, Face: < 0 }
+                && term.Quadrature is 2 or 3
+                && owner.Rows.Spaces.Concat(owner.Columns.Spaces).All(space => space.Numbering.Degree < term.Quadrature);
+            setUp = new CellKernel<double>(
+                cells,
+                lean
+                    ? PointSet.Lean(cells.Shape, term.Quadrature - 1)
+                    : PointSet.Quadrature(cells.Shape, cells.Face, term.Quadrature),
+                programs.SetUp.Code,
+                owner.coefficients.Spaces(programs.SetUp),
+                [],
+                programs.SetUp.Code.Count(Operation.ToStored)
+            );
+            fields = owner.coefficients.Pointers(programs.SetUp);
+        }
+
+        public CellSet Cells => setUp.Cells;
+
+        public CellKernel<T> Apply => Product(false);
+
+        public CellKernel<T> Diagonal => Kernel(programs.Diagonal.Value);
+
+        public long StoredLength => Recomputes ? 0 : Cells.Batches(setUp.Lanes * sizeof(double) / sizeof(T)) * StoredPerBatch;
+
+        public AlignedArray<T> Stored { get; set; } = new(0);
+
+        private long StoredPerBatch => (long)setUp.StoredPerBatch * sizeof(double) / sizeof(T) / (IsRounded ? 2 : 1);
+
+        private bool Recomputes =>
+            owner.PointData == PointData.Recomputed || (owner.PointData == PointData.Rounded && owner.unrounded);
+
+        private bool IsRounded => owner.PointData == PointData.Rounded && !owner.unrounded;
+
+        public CellKernel<T> Product(bool symmetric) => Kernel(symmetric ? programs.Symmetric.Value : programs.Apply);
+
+        /// <summary>A batch's point data. If they are recomputed, they last until this thread asks for others.</summary>
+        public T* StoredOf(int batch) =>
+            Recomputes ? (T*)Compute(batch) : Stored.Pointer + (batch * StoredPerBatch);
+
+        /// <summary>Adds the product on a run of batches to the owner's targets.</summary>
+        public void Add(bool symmetric, int begin, int end)
+        {
+            CellKernel<T> kernel = Product(symmetric);
+            for (int length = Recomputes ? 1 : end - begin; begin < end; begin += length)
+            {
+                kernel.Run(begin, begin + length, owner.sources, owner.targets, StoredOf(begin));
+            }
+        }
+
+        /// <summary>
+        /// The values are always computed in double, since a small cell far from the origin has no shape in float.
+        /// Two batches of doubles then fill one of floats.
+        /// </summary>
+        public void Update()
+        {
+            setUp.ReadUniforms(programs.SetUp.Uniforms);
+            (int lanes, int count, bool rounded) = (setUp.Lanes, setUp.StoredPerBatch, IsRounded);
+            Cells.Mesh.Machine.Team.Split(Recomputes ? 0 : setUp.Batches, 48, (_, begin, end) =>
+            {
+                if (typeof(T) == typeof(double) && !rounded)
+                {
+                    setUp.Run(begin, end, fields, [], (double*)StoredOf(begin));
+                    return;
+                }
+
+                for (int batch = begin; batch < end; batch++)
+                {
+                    float* to = rounded ? (float*)StoredOf(batch) : (float*)StoredOf(batch / 2) + (batch % 2 * lanes);
+                    Narrow(Compute(batch), to, count, lanes, rounded ? lanes : 2 * lanes);
+                }
+            });
+        }
+
+        private static void Narrow(double* from, float* to, int count, int lanes, int stride)
+        {
+            for (double* end = from + count; from < end; from += lanes, to += stride)
+            {
+                if (lanes == 8 && Vector512.IsHardwareAccelerated)
+                {
+                    Vector256.Narrow(Vector256.Load(from), Vector256.Load(from + 4)).Store(to);
+                }
+                else if (lanes == 4)
+                {
+                    Vector128.Narrow(Vector128.Load(from), Vector128.Load(from + 2)).Store(to);
+                }
+                else
+                {
+                    for (int lane = 0; lane < lanes; lane++)
+                    {
+                        to[lane] = (float)from[lane];
+                    }
+                }
+            }
+        }
+
+        private double* Compute(int batch)
+        {
+            double* memory = setUp.MemoryWith(setUp.StoredPerBatch, out double* values);
+            setUp.Read(batch, fields, memory);
+            setUp.Compute(memory, values);
+            return values;
+        }
+
+        private CellKernel<T> Kernel(PointProgram program)
+        {
+            if (!kernels.TryGetValue((program, IsRounded), out CellKernel<T>? kernel))
+            {
+                kernel = kernels[(program, IsRounded)] = new(
+                    Cells,
+                    setUp.Points,
+                    program,
+                    owner.Columns.Spaces,
+                    owner.Rows.Spaces,
+                    programs.SetUp.Code.Count(Operation.ToStored),
+                    lean,
+                    IsRounded
+                );
+            }
+
+            return kernel;
+        }
+    }
+}
