@@ -124,7 +124,7 @@ internal sealed class LinearSolver
         double first = Scaling.Norm(right),
             norm = first;
         int iterations = 0;
-        for (bool hopeful = true; norm > target && iterations < most && hopeful;)
+        for (bool hopeful = true, isExact = true; norm > target && iterations < most && hopeful;)
         {
             int allowed = Math.Min(most - iterations, Symmetric ? 100 : Restart);
             allowed = (int)Math.Min(allowed, Schedule.Allowance(Math.Log10(norm / target)));
@@ -151,7 +151,12 @@ internal sealed class LinearSolver
                 norm = before = first;
             }
 
-            if (doubtful && norm > Math.Max(Math.Max(target, 3 * estimate), 0.01 * before))
+
+            // The first exact residual after rounded ones shows the rounding of all cycles, and judges none.
+            bool refinesSlowly = doubtful && isExact && norm > Math.Max(Math.Max(target, 3 * estimate), 0.01 * before);
+            bool isComparable = isExact || !doubtful;
+            isExact = doubtful;
+            if (refinesSlowly)
             {
                 // The soft modes of a slender body are lost in the rounding, so that refinement would be slow.
                 Level.Operator.PointData = PointData.Stored;
@@ -160,7 +165,7 @@ internal sealed class LinearSolver
             }
 
             var cycle = new MissedCycle(taken, allowed, norm / before, norm > 100 * estimate);
-            hopeful = norm <= target || remedy(cycle) || !cycle.Stalled;
+            hopeful = norm <= target || !isComparable || remedy(cycle) || !cycle.Stalled;
         }
 
         layout.Return(residual);

@@ -72,9 +72,11 @@ internal sealed unsafe class BlockMatrix
         }
     });
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ReadOnlySpan<int> Columns(int row) => columns.AsSpan(starts[row]..starts[row + 1]);
 
     /// <summary>The block that goes with an entry of <see cref="Columns"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public double* Block(int row, int entry) => values.Pointer + ((long)(starts[row] + entry) * Height * Width);
 
     /// <summary>The inverses of the diagonal's numbers, and zero where those are zero.</summary>
@@ -109,15 +111,26 @@ internal sealed unsafe class BlockMatrix
                 double* sum = row[column];
                 for (nint a = 0; a < height && !row.IsCounting; a++, sum += width)
                 {
-                    for (nint b = 0; b < width; b++)
+                    // Three columns at a time. The fourth lane is read beyond them, and dropped.
+                    for (nint b = 0; b < width; b += 3)
                     {
-                        double product = 0;
+                        Vector256<double> product = default;
                         for (nint c = 0; c < inner; c++)
                         {
-                            product += left[(a * inner) + c] * right[(c * width) + b];
+                            product += left[(a * inner) + c] * Vector256.Load(right + (c * width) + b);
                         }
 
-                        sum[b] += factors is null ? product : factors[a] * product;
+                        product *= factors is null ? 1 : factors[a];
+                        sum[b] += product[0];
+                        if (b + 1 < width)
+                        {
+                            sum[b + 1] += product[1];
+                        }
+
+                        if (b + 2 < width)
+                        {
+                            sum[b + 2] += product[2];
+                        }
                     }
                 }
 

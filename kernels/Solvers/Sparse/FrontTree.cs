@@ -16,6 +16,8 @@ internal sealed class FrontTree
     // More pivots in one front would not stay in the cache while they update the rest.
     private const int MostPivots = 64;
 
+    private const int FewPivots = 6;
+
     // Below this, a second analysis would cost more than it could save.
     private const double FlopsWorthDissecting = 1e9;
 
@@ -61,17 +63,27 @@ internal sealed class FrontTree
             return Lacks(column) || waiting[column].Exists(child => Array.Exists(Fronts[child].Rows, Lacks));
         }
 
-        // A column joins the front before it if it is that front's next row and brings no new one.
+        // A column joins the front before it if it is that front's next row and brings no new one. A small front
+        // takes it even so, since the zeros that this stores cost less than another front.
+        bool Joins(int column, int pivots) =>
+            pivots < Math.Min(rows.Count, MostPivots)
+            && rows[pivots] == column
+            && (pivots < FewPivots || !BringsRows(column, take: false));
+
         for (int k = 0; k < n; rows.Clear())
         {
             (int pivots, List<int> children) = (0, []);
-            BringsRows(k, take: true);
-            rows.Sort();
             do
             {
+                if (pivots < FewPivots)
+                {
+                    BringsRows(k, take: true);
+                    rows.Sort();
+                }
+
                 children.AddRange(waiting[k++]);
                 pivots++;
-            } while (pivots < Math.Min(rows.Count, MostPivots) && rows[pivots] == k && !BringsRows(k, take: false));
+            } while (Joins(k, pivots));
             if (pivots < rows.Count)
             {
                 waiting[rows[pivots]].Add(Fronts.Count);

@@ -19,7 +19,15 @@ internal sealed unsafe class SparseLu<T>
     private readonly int[] order;
     private readonly int[] place;
     private readonly List<Front> fronts;
-    private readonly long[] offsets;
+
+    // A solve streams through these and the factors, and follows no reference. The lower factors lie in the fronts'
+    // order, and then the upper ones in the reverse.
+    private readonly Stored[] stored;
+    private readonly int[] frontRows;
+    private readonly long length;
+
+    // For each row that a front passes on, its place in the parent.
+    private readonly int[] inParent;
     private readonly double[] scale;
     private readonly AlignedArray<T> work;
     private readonly AlignedArray<T> gathered;
@@ -32,10 +40,33 @@ internal sealed unsafe class SparseLu<T>
         var tree = FrontTree.Of(matrix);
         (this.matrix, order, place, fronts) = (matrix, tree.Order, tree.Place, tree.Fronts);
         (Entries, FactorFlops) = (tree.Entries, tree.Flops);
-        (scale, work, gathered, offsets) = (new double[n], new(n), new(n), new long[fronts.Count + 1]);
-        foreach ((int f, Front front) in fronts.Index())
+        (scale, work, gathered, stored) = (new double[n], new(n), new(n), new Stored[fronts.Count]);
+        frontRows = [.. fronts.SelectMany(front => front.Rows)];
+        inParent = new int[frontRows.Length];
+        int[] local = new int[n];
+        for (int f = 0, at = 0; f < fronts.Count; at += fronts[f++].Rows.Length)
         {
-            offsets[f + 1] = offsets[f] + ((long)front.Pivots * (Padded(front.Rest) + Padded(front.Rows.Length)));
+            (Front front, int[] rows) = (fronts[f], fronts[f].Rows);
+            stored[f] = new(at, rows.Length, front.Pivots, length, 0);
+            length += (long)front.Pivots * Padded(front.Rest);
+            for (int i = 0; i < rows.Length; i++)
+            {
+                local[rows[i]] = i;
+            }
+
+            foreach (int child in front.Children)
+            {
+                for (int i = stored[child].Rows; i < stored[child].Rows + stored[child].Count; i++)
+                {
+                    inParent[i] = local[frontRows[i]];
+                }
+            }
+        }
+
+        for (int f = fronts.Count - 1; f >= 0; f--)
+        {
+            stored[f] = stored[f] with { Upper = length };
+            length += (long)stored[f].Pivots * Padded(stored[f].Count);
         }
     }
 
@@ -45,36 +76,43 @@ internal sealed unsafe class SparseLu<T>
     public double FactorFlops { get; }
 
     /// <summary>Factors the matrix's present values.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Factor()
     {
-        factors = factors.Length == offsets[^1] ? factors : new(offsets[^1]);
+        factors = factors.Length == length ? factors : new(length);
         bool[] perturbed = Scale();
         int[] local = new int[order.Length];
         var updates = new DenseFront?[fronts.Count];
-        foreach ((int f, Front front) in fronts.Index())
+        for (int f = 0; f < fronts.Count; f++)
         {
-            int m = front.Rows.Length;
+            (Front front, int m) = (fronts[f], stored[f].Count);
             for (int i = 0; i < m; i++)
             {
                 local[front.Rows[i]] = i;
             }
 
             // A long run of columns is cut into fronts that differ only by their pivots, and these share their memory.
-            int heir = front.Children.FirstOrDefault(child => fronts[child].Rest == m, -1);
+            int heir = -1;
+            foreach (int child in front.Children)
+            {
+                heir = fronts[child].Rest == m ? child : heir;
+            }
+
             DenseFront dense = heir < 0 ? new DenseFront(m) : updates[heir]!;
             Fill(front, dense, local, perturbed);
             foreach (int child in front.Children)
             {
                 if (child != heir)
                 {
-                    dense.Add(updates[child]!, [.. fronts[child].Rows[fronts[child].Pivots..].Select(r => local[r])]);
+                    Stored below = stored[child];
+                    dense.Add(updates[child]!, inParent.AsSpan(below.Rows + below.Pivots, below.Count - below.Pivots).ToArray());
                 }
 
                 updates[child] = null;
             }
 
             dense.Eliminate(front.Pivots);
-            Keep(front, dense, factors.Pointer + offsets[f]);
+            Keep(front, dense, factors.Pointer + stored[f].Lower, factors.Pointer + stored[f].Upper);
             dense.Drop(front.Pivots);
             updates[f] = dense;
         }
@@ -91,14 +129,18 @@ internal sealed unsafe class SparseLu<T>
             x[k] = T.CreateTruncating(vector[order[k]] * scale[order[k]]);
         }
 
-        for (int f = 0; f < fronts.Count; f++)
+        fixed (int* rows = frontRows)
         {
-            Forward(fronts[f], factors.Pointer + offsets[f], x, near);
-        }
+            foreach (ref Stored front in stored.AsSpan())
+            {
+                Forward(rows + front.Rows, front.Count, front.Pivots, factors.Pointer + front.Lower, x, near);
+            }
 
-        for (int f = fronts.Count - 1; f >= 0; f--)
-        {
-            Backward(fronts[f], factors.Pointer + offsets[f] + (fronts[f].Pivots * Padded(fronts[f].Rest)), x, near);
+            for (int f = stored.Length - 1; f >= 0; f--)
+            {
+                ref Stored front = ref stored[f];
+                Backward(rows + front.Rows, front.Count, front.Pivots, factors.Pointer + front.Upper, x, near);
+            }
         }
 
         for (int k = 0; k < order.Length; k++)
@@ -109,51 +151,59 @@ internal sealed unsafe class SparseLu<T>
 
     private static int Padded(int count) => (count + Vector<T>.Count - 1) & -Vector<T>.Count;
 
+    // Two sums at a time, here and below, since each product waits for the one before it.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Forward(Front front, T* stored, T* x, T* near)
+    private static void Forward(int* rows, int count, int pivots, T* lower, T* x, T* near)
     {
-        (int[] rows, int pivots) = (front.Rows, front.Pivots);
+        int width = Vector<T>.Count;
         T* own = x + rows[0];
-        for (int i = 0; i < front.Rest; i += Vector<T>.Count)
+        for (int i = 0; i < count - pivots; i += width, lower += pivots * width)
         {
-            Vector<T> sum = default;
-            for (int j = 0; j < pivots; j++, stored += Vector<T>.Count)
+            Vector<T> even = default,
+                odd = (pivots & 1) == 0 ? default : own[pivots - 1] * Vector.Load(lower + ((pivots - 1) * width));
+            for (int j = 0; j + 1 < pivots; j += 2)
             {
-                sum += own[j] * Vector.Load(stored);
+                even += own[j] * Vector.Load(lower + (j * width));
+                odd += own[j + 1] * Vector.Load(lower + ((j + 1) * width));
             }
 
-            sum.Store(near + i);
+            (even + odd).Store(near + i);
         }
 
-        for (int i = pivots; i < rows.Length; i++)
+        for (int i = pivots; i < count; i++)
         {
             x[rows[i]] += near[i - pivots];
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Backward(Front front, T* stored, T* x, T* near)
+    private static void Backward(int* rows, int count, int pivots, T* upper, T* x, T* near)
     {
-        int[] rows = front.Rows;
-        for (int i = 0; i < rows.Length; i++)
+        for (int i = 0; i < count; i++)
         {
             near[i] = x[rows[i]];
         }
 
-        for (int j = 0, length = Padded(rows.Length); j < front.Pivots; j++, stored += length)
+        for (int j = 0, padded = Padded(count); j < pivots; j += 2)
         {
-            Vector<T> sum = default;
-            for (int i = 0; i < length; i += Vector<T>.Count)
+            int next = Math.Min(j + 1, pivots - 1);
+            T* first = upper + ((long)j * padded),
+                second = upper + ((long)next * padded);
+            Vector<T> one = default,
+                other = default;
+            for (int i = 0; i < padded; i += Vector<T>.Count)
             {
-                sum += Vector.Load(stored + i) * Vector.Load(near + i);
+                one += Vector.Load(first + i) * Vector.Load(near + i);
+                other += Vector.Load(second + i) * Vector.Load(near + i);
             }
 
-            x[rows[0] + j] = Vector.Sum(sum);
+            (x[rows[0] + j], x[rows[0] + next]) = (Vector.Sum(one), Vector.Sum(other));
         }
     }
 
-    /// <summary>Stores -CA⁻¹ by blocks of rows, then the rows of [A⁻¹, -A⁻¹B]. The padding stays zero.</summary>
-    private static void Keep(Front front, DenseFront dense, T* stored)
+    /// <summary>Stores -CA⁻¹ by blocks of rows, and the rows of [A⁻¹, -A⁻¹B]. The padding stays zero.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void Keep(Front front, DenseFront dense, T* lower, T* upper)
     {
         (int m, int pivots, int width) = (front.Rows.Length, front.Pivots, Vector<T>.Count);
         for (int i = 0; i < front.Rest; i++)
@@ -161,17 +211,16 @@ internal sealed unsafe class SparseLu<T>
             Span<double> row = dense.Row(pivots + i);
             for (int j = 0; j < pivots; j++)
             {
-                stored[((long)(i & -width) * pivots) + (j * width) + (i & (width - 1))] = T.CreateTruncating(row[j]);
+                lower[((long)(i & -width) * pivots) + (j * width) + (i & (width - 1))] = T.CreateTruncating(row[j]);
             }
         }
 
-        stored += (long)pivots * Padded(front.Rest);
-        for (int j = 0; j < pivots; j++, stored += Padded(m))
+        for (int j = 0; j < pivots; j++, upper += Padded(m))
         {
             Span<double> row = dense.Row(j);
             for (int i = 0; i < m; i++)
             {
-                stored[i] = T.CreateTruncating(i < pivots ? row[i] : -row[i]);
+                upper[i] = T.CreateTruncating(i < pivots ? row[i] : -row[i]);
             }
         }
     }
@@ -203,6 +252,7 @@ internal sealed unsafe class SparseLu<T>
         return [.. diagonal.Select((entry, i) => entry == 0 && scale[i] > 0)];
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Fill(Front front, DenseFront dense, int[] local, bool[] perturbed)
     {
         for (int j = 0; j < front.Pivots; j++)
@@ -226,4 +276,7 @@ internal sealed unsafe class SparseLu<T>
             dense.Row(j)[j] -= perturbed[row] ? Perturbation : 0;
         }
     }
+
+    /// <summary>Where a front's rows and its two factors begin.</summary>
+    private readonly record struct Stored(int Rows, int Count, int Pivots, long Lower, long Upper);
 }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -22,6 +23,7 @@ internal sealed unsafe class Assembly
     // The matrix as if no entry were constrained, and its given rows, from all ranks.
     private readonly SparseMatrix pattern;
     private readonly bool[] given;
+    private readonly Dictionary<(CellSet, int Read, int Write), ushort[]> places;
 
     public Assembly(Level<double> level)
     {
@@ -39,7 +41,7 @@ internal sealed unsafe class Assembly
         rows = Array.ConvertAll(numbers.ToArray(), number => (int)number - 1);
         Size = (int)layout.GlobalCount;
         level.Operator.PointData = PointData.Recomputed;
-        (int[] starts, int[] columns) = layout.Mesh.DerivedCollectively(layout, () => Pattern(layout));
+        (int[] starts, int[] columns, places) = layout.Mesh.DerivedCollectively(layout, () => Pattern(layout));
         pattern = new SparseMatrix(Size, starts, columns, new double[columns.Length]);
         given = new bool[Size];
         Array.ForEach(Gather(level.Constraints.Entries.Select(entry => rows[entry])), row => given[row] = true);
@@ -59,6 +61,18 @@ internal sealed unsafe class Assembly
         if (!level.Operator.Update())
         {
             return false;
+        }
+
+        using Profile.Section timing = level.Mesh.Machine.Measure("assembly");
+        var pairs =
+            from piece in level.Operator.Pieces
+            from read in piece.Apply.Reads
+            from write in piece.Apply.Writes
+            where !places.ContainsKey((piece.Cells, read.Field, write.Field))
+            select (piece.Apply, read, write);
+        foreach ((CellKernel<double> kernel, Access read, Access write) in pairs)
+        {
+            places[(kernel.Cells, read.Field, write.Field)] = FindPlaces(kernel, read, write);
         }
 
         Array.Clear(pattern.Values);
@@ -184,29 +198,52 @@ internal sealed unsafe class Assembly
             }
         }
 
-        return new(starts, [.. columns]);
+        return new(starts, [.. columns], []);
     }
 
+    /// <summary>By batch, node of the argument, node of the test function and lane: the place within the row.</summary>
+    private ushort[] FindPlaces(CellKernel<double> kernel, Access read, Access write)
+    {
+        (int nodes, int[] offsets) = (read.Sampling.Nodes, level.Layout.Offsets);
+        ushort[] found = new ushort[(long)kernel.Batches * nodes * write.Stride];
+        level.Mesh.Machine.Team.Split(kernel.Batches, 48, (_, begin, end) =>
+        {
+            for (int k = begin * nodes; k < end * nodes; k++)
+            {
+                for (int i = 0; i < write.Stride; i++)
+                {
+                    int row = rows[offsets[write.Field] + (int)write.Indices[(k / nodes * write.Stride) + i]],
+                        column = rows[offsets[read.Field] + (int)read.Indices[(k * kernel.Lanes) + (i % kernel.Lanes)]];
+                    found[((long)k * write.Stride) + i] = checked((ushort)(pattern.Position(row, column) - pattern.Starts[row]));
+                }
+            }
+        });
+        return found;
+    }
+
+    // A node's rows follow each other and have one pattern, in which a node's columns follow each other too.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AddColumn(CellKernel<double> kernel, int batch, Access read, int slot, double* memory)
     {
-        int lanes = kernel.Lanes;
-        for (int lane = 0; lane < kernel.CellsIn(batch); lane++)
+        (int lanes, int filled, int[] offsets) = (kernel.Lanes, kernel.CellsIn(batch), level.Layout.Offsets);
+        (int component, int node) = Math.DivRem(slot, read.Sampling.Nodes);
+        (int[] starts, double[] sums) = (pattern.Starts, pattern.Values);
+        foreach (Access write in kernel.Writes)
         {
-            int column = rows[level.Layout.Offsets[read.Field] + CellMatrices.Entry(read, batch, slot, lane, lanes)];
-            foreach (Access write in given[column] ? [] : kernel.Writes)
+            ushort[] along = places[(kernel.Cells, read.Field, write.Field)];
+            long first = (((long)batch * read.Sampling.Nodes) + node) * write.Stride;
+            uint* indices = write.Indices.Pointer + ((long)batch * write.Stride);
+            double* values = memory + (write.NodalSlot * lanes);
+            for (int lane = 0; lane < filled; lane++)
             {
-                uint* indices = write.Indices.Pointer + ((long)batch * write.Stride);
-                double* values = memory + (write.NodalSlot * lanes);
-                for (int i = lane; i < write.Stride; i += lanes)
+                bool isFree = !given[rows[offsets[read.Field] + CellMatrices.Entry(read, batch, slot, lane, lanes)]];
+                for (int i = lane; i < write.Stride && isFree; i += lanes)
                 {
-                    // A node's rows follow each other, and have one pattern.
-                    int row = rows[level.Layout.Offsets[write.Field] + (int)indices[i]];
-                    int along = pattern.Position(row, column) - pattern.Starts[row];
+                    int row = rows[offsets[write.Field] + (int)indices[i]],
+                        place = along[first + i] + component;
                     for (int c = 0; c < write.Components; c++)
                     {
-                        pattern.Values[pattern.Starts[row + c] + along] += given[row + c]
-                            ? 0
-                            : values[(c * write.Stride) + i];
+                        sums[starts[row + c] + place] += given[row + c] ? 0 : values[(c * write.Stride) + i];
                     }
                 }
             }
@@ -238,5 +275,6 @@ internal sealed unsafe class Assembly
         }
     }
 
-    private sealed record CompressedRows(int[] Starts, int[] Columns);
+    /// <summary>What the matrices in one layout share. The places are filled in as they are needed.</summary>
+    private sealed record CompressedRows(int[] Starts, int[] Columns, Dictionary<(CellSet, int, int), ushort[]> Places);
 }
