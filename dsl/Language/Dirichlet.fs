@@ -101,6 +101,20 @@ type Dirichlet
 
     member internal _.Field: FieldSymbol = field
 
+    /// The global unknowns that it is tied to.
+    member val internal Leaders: FieldSymbol list = [] with get, set
+
+    member internal _.TiedTo(leaders: FieldSymbol list) : Dirichlet =
+        Dirichlet(field, onFaces, selection, values, text, spared, Leaders = leaders)
+
+    member internal _.WithValues(others: (int * Expr) list) : Dirichlet =
+        Dirichlet(field, onFaces, selection, others, text, spared)
+
+    /// The entries of the field that it gives. Collective.
+    member internal _.Entries() : int[] =
+        [| for node in Constraints.FixedNodes(data.Numbering, places, spared) do
+               for index, _ in values -> node * field.Components + index |]
+
     /// Each given component with its value.
     member internal _.Values: (int * Expr) list = values
 
@@ -115,11 +129,11 @@ type Dirichlet
 
     /// The fields whose changes change its values, also through totals. A component's own value does not count: it
     /// stands for the value before the solve.
-    member internal _.Sources: FieldSymbol list =
+    member internal this.Sources: FieldSymbol list =
         let rec sources (isOwn: Leaf -> bool) (e: Expr) =
             [ for leaf in Expr.leaves [ Fields.bind domain e ] do
                   match leaf with
-                  | Leaf.Sample(Source.Known source, _, _) when not (isOwn leaf) -> source
+                  | Leaf.Sample(Source.Known source, _, _) when not (isOwn leaf || List.contains source this.Leaders) -> source
                   | Leaf.Number(:? TotalSymbol as symbol) ->
                       yield!
                           symbol.Form.Integrals |> List.collect _.Expressions |> List.collect (sources (fun _ -> false))
@@ -139,7 +153,7 @@ type Dirichlet
         if this.IsTangential then
             refuse $"The condition {text} holds on a whole boundary, and cannot spare a region."
 
-        Dirichlet(field, onFaces, selection, values, text, anyOf [ spared; region ])
+        Dirichlet(field, onFaces, selection, values, text, anyOf [ spared; region ], Leaders = this.Leaders)
 
     /// Writes the values into the field, as a solve does first.
     member _.Impose() : unit = impose.Value()
@@ -155,7 +169,7 @@ module internal DirichletInternals =
 /// `position` is on the initial mesh.
 [<AutoOpen; AbstractClass; Sealed>]
 type DirichletConditions =
-    static member private Create(target: Quantity, onFaces: bool, selection: string, value: Quantity) : Dirichlet =
+    static member internal Create(target: Quantity, onFaces: bool, selection: string, value: Quantity) : Dirichlet =
         if target.Parts |> Array.forall Expr.isZero then
             refuse $"{target} does not exist on a plane mesh, so it cannot be given."
 

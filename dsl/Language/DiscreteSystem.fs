@@ -8,7 +8,9 @@ open FsiDsl.Kernels
 type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet list) =
     let integrals = List.collect (fun (equation: Equation) -> equation.Integrals) equations
     let testedIn (equation: Equation) = Linearisation.Unknowns equation.Integrals
-    let tested = Linearisation.Unknowns integrals
+    let tested =
+        Linearisation.Unknowns integrals @ List.collect (fun (given: Dirichlet) -> given.Leaders) conditions
+        |> List.distinct
 
     let domain =
         match tested with
@@ -39,6 +41,9 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
     let groups =
         let links =
             List.map testedIn equations
+            @ [ for condition in conditions do
+                    if not condition.Leaders.IsEmpty then
+                        condition.Field :: condition.Leaders ]
             @ [ for entry in unordered.AllEntries do
                     let isDivergence =
                         entry.Trial.Derivative <> Derivative.None || entry.Test.Derivative <> Derivative.None
@@ -57,8 +62,8 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
 
         List.fold merge (List.map List.singleton tested) links
         |> List.filter (List.isEmpty >> not)
-        |> List.map (List.sortBy (fun field -> List.contains field multipliers, position field))
-        |> List.sortBy (List.head >> position)
+        |> List.map (List.sortBy (fun field -> field.IsGlobal, List.contains field multipliers, position field))
+        |> List.sortBy (fun group -> group.Head.IsGlobal, position group.Head)
 
     let unknowns = List.concat groups
     let linearisation = if unknowns = tested then unordered else Linearisation(domain, unknowns, placed)
@@ -72,28 +77,29 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
 
         if places |> List.forall _.IsFace then places else []
 
-    let target =
-        { Domain = domain
-          Linearisation = linearisation
-          Fields = unknowns
-          Multipliers = multipliers
-          Fixings =
-            fun field ->
-                [| for condition in conditions do
-                       if condition.Field = field then
-                           yield! condition.Fixings
-                   for place in surface field do
-                       Fixing(place, Fixing.Elsewhere) |] }
-
     do
         for condition in conditions do
-            if not (List.contains condition.Field unknowns) then
+            if not (List.contains condition.Field tested) then
                 refuse (
                     $"The condition {condition} is on a field that is not solved for: "
                     + "its test function is in no equation."
                 )
 
-        for field in unknowns do
+    let held = SystemConditions(conditions, unknowns)
+
+    let target =
+        { Domain = domain
+          Linearisation = linearisation
+          Fields = unknowns |> List.filter (_.IsGlobal >> not)
+          Multipliers = multipliers
+          Fixings =
+            fun field ->
+                [| yield! held.Fixings field
+                   for place in surface field do
+                       Fixing(place, Fixing.Elsewhere) |] }
+
+    do
+        for field in target.Fields do
             if not (linearisation.AllEntries |> List.exists (fun entry -> entry.Trial.Field = field)) then
                 refuse $"The equations test with {field.Name} but do not depend on it, so they cannot determine it."
 
@@ -113,75 +119,95 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
                         + "Integrate over that region too, or declare the field without it."
                     )
 
-    let layout = target.System.Layout
-    let residual = LinearForm(layout, linearisation.Residual)
+    // Preconditioners are for the fields alone. The global unknowns border them.
+    let whole = { target with Fields = unknowns }.System
+    let layout = whole.Layout
+    let form = PulledBackForm.Of(placed, Sampling.lumped domain integrals)
+    let covector (own: PulledBackForm) = Covector(domain, layout, unknowns, own)
+    let residual = covector form
     let noise = lazy (LinearForm(layout, linearisation.RoundingNoise))
-    let expressions = List.collect (fun (group: Placed) -> group.Expressions) placed
+    let expressions = form.Lumped :: List.collect (fun (group: Placed) -> group.Expressions) placed
     let refresh = Sampling.refresher domain expressions
 
     // A total of an unknown adds a term of rank one: the residual's derivative by the total, times the total's own.
     let lowRank =
         [ for symbol in Sampling.totals expressions do
-              let form (groups: Placed list) (change: Expr -> Expr) =
-                  [| for group in groups do
-                         yield! Linearisation.Tested(domain, unknowns, group, change group.PulledBack) |]
+              let inner = symbol.Form.Integrals
+              let places = Placement.place domain (2 + (Sampling.highestDegree expressions |> max 2)) inner
+              let row = PulledBackForm.Of(places, Sampling.lumped domain inner).By unknowns
 
-              let asTest leaf =
-                  match leaf with
-                  | Leaf.Sample(Source.Known field, index, derivative) when List.contains field unknowns ->
-                      Expr.sample (Source.Test field) index derivative
-                  | _ -> Expr.zero
+              if not row.IsZero then
+                  covector (form.Map(Differentiation.by (Leaf.Number symbol))), covector row ]
 
-              let inner: Placed list =
-                  Placement.place domain (2 + (Sampling.highestDegree expressions |> max 2)) symbol.Form.Integrals
+    let borderColumns =
+        [| for leaf in Fields.globalLeaves Source.Known unknowns -> covector (form.Map(Differentiation.by leaf)) |]
 
-              let row, column =
-                  form inner (Differentiation.directional asTest), form placed (Differentiation.by (Leaf.Number symbol))
+    let borderRows =
+        [| for leaf in Fields.globalLeaves Source.Test unknowns ->
+               let own = Differentiation.by leaf
+               let row = form.Map(own).By target.Fields
+               if row.IsZero then None else Some(covector row) |]
 
-              if row.Length > 0 then
-                  (LinearForm(layout, column), layout.Allocate<float>()),
-                  (LinearForm(layout, row), layout.Allocate<float>()),
-                  Array.append row column ]
+    /// The parts of the Jacobian that are vectors.
+    let derivatives =
+        [ for column, row in lowRank do
+              yield! [ column; row ]
+          yield! borderColumns
+          yield! Array.choose id borderRows ]
 
-    do conditions |> List.iter _.Prepare()
+    let rec readsUnknown (roots: Expr list) : bool =
+        Expr.leaves roots
+        |> List.exists (function
+            | Leaf.Sample(Source.Known field, _, _) -> List.contains field unknowns
+            | Leaf.Number(:? TotalSymbol as symbol) -> readsUnknown (List.collect (fun (term: Integral) -> term.Expressions) symbol.Form.Integrals)
+            | _ -> false)
+
+    let isLinear =
+        not (readsUnknown (linearisation.AllEntries |> List.map _.Value))
+        && not (derivatives |> List.exists (_.Form.Expressions >> readsUnknown))
+
+    do
+        let inTotals = lowRank |> List.collect (snd >> _.Form.Expressions) |> Expr.leaves
+
+        for k, leaf in Array.indexed (Fields.globalLeaves Source.Test unknowns) do
+            match leaf with
+            | Leaf.Sample(Source.Test field, index, _) when not (held.Leads k) ->
+                let name = if field.Components = 1 then field.Name else $"""{field.Name}.{"XYZ"[index]}"""
+
+                if form.Map(Differentiation.by leaf).IsZero then
+                    refuse $"The global unknown {name} has no equation. Give it a term with its test function."
+                elif borderColumns[k].Form.IsZero && not (List.contains leaf inTotals) then
+                    refuse $"The equations test with {name} but do not depend on it, so they cannot determine it."
+            | _ -> ()
+
+        conditions |> List.iter _.Prepare()
 
     member _.Domain: Domain = domain
+
+    /// The fields without the global unknowns, which is what a preconditioner is put to.
     member _.Target: Target = target
+
+    /// The derivative by all the unknowns, as it is after the latest `Assemble`.
+    member val Linear: LinearSystem =
+        let rows = borderRows |> Array.map (Option.map _.Values >> Option.toObj)
+        let border = Border(borderColumns |> Array.map _.Values, rows)
+        LinearSystem(whole.Mesh, whole.Unknowns, whole.Multipliers, whole.Compile, Border = border)
+
     member _.Layout: Layout = layout
     member _.Unknowns: FieldSymbol list = unknowns
     member _.Groups: FieldSymbol list list = groups
-
-    member val IsLinear: bool =
-        let totals = Sampling.totals (linearisation.AllEntries |> List.map _.Value)
-        let reads (data: FieldData) = unknowns |> List.exists (fun field -> field.Data = data)
-
-        let ofUnknown (symbol: TotalSymbol) =
-            symbol.Form.Integrals |> List.collect _.Expressions |> Expr.fields |> List.exists (_.Data >> reads)
-
-        let curved =
-            Sampling.totals expressions
-            |> List.collect (fun symbol -> List.map (Differentiation.by (Leaf.Number symbol)) expressions)
-            |> Sampling.totals
-
-        linearisation.IsLinear
-        && not (List.exists ofUnknown (totals @ curved))
-        && lowRank
-           |> List.forall (fun (_, _, terms) ->
-               terms |> Array.forall (fun term -> not (Array.exists reads term.Program.Coefficients)))
+    member _.IsLinear: bool = isLinear
 
     member _.LowRank: struct (AlignedArray<float> * AlignedArray<float>) list =
-        [ for (_, column), (_, row), _ in lowRank -> struct (column, row) ]
+        [ for column, row in lowRank -> struct (column.Values, row.Values) ]
 
-    member _.Impose() : unit = conditions |> List.iter _.Impose()
+    member _.Impose() : unit = held.Impose(fits = isLinear)
 
-    /// The residual of the fields' present values, and the terms of low rank that go with it.
+    /// The residual of the fields' present values, and the vectors of the Jacobian that go with it.
     member _.Assemble(result: AlignedArray<float>) : unit =
         refresh ()
         residual.Assemble result
-
-        for (first, column), (second, row), _ in lowRank do
-            first.Assemble column
-            second.Assemble row
+        derivatives |> List.iter _.Renew()
 
     /// A vector of the size of the rounding errors in the residual that was last assembled.
     member _.AssembleNoise(result: AlignedArray<float>) : unit = noise.Value.Assemble result
@@ -189,11 +215,13 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
     member _.Read(vector: AlignedArray<float>) : unit =
         unknowns |> List.iteri (fun f field -> field.Data.CopyTo(layout.Fields(vector, f)))
 
-    /// The fields become start + length × step.
+    /// The fields become start + length × step, where the step's tied entries follow from its global ones.
     member _.Write(start: AlignedArray<float>, length: float, step: AlignedArray<float>) : unit =
         for f, field in List.indexed unknowns do
             field.Data.Write(fun values ->
                 field.Data.Layout.Combine(1.0, layout.Fields(start, f), length, layout.Fields(step, f), values))
+
+        held.Follow(layout.Globals |> Array.map (fun entry -> length * step[entry]))
 
     /// The field and the position of a vector's largest entry, where NaN is the largest of all. Collective.
     member _.Locate(size: int -> float) : string * float[] =

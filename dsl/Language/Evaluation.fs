@@ -164,9 +164,12 @@ module Evaluation =
 
         symbol.Domain.Compiled(("projection", symbol, value.Parts), compile).Solve() |> ignore
 
-    /// The force of a body on its supports: minus the residual of a form, summed over a field's nodes on a boundary.
-    /// A node that the boundary shares with other `supports` is divided among them by its faces, so that forces add up.
-    let reaction (supports: string) (form: Form<'u>) (field: Vector<'v>) (boundary: string) : float<'u / 'v>[] =
+    /// Σ over a boundary's nodes of term(node, its force by component, index), for `count` indices.
+    let private sumReactions
+        (supports: string, form: Equation, field: Quantity, boundary: string)
+        (count: int)
+        (term: int -> (int -> float) -> int -> float)
+        : float[] =
         let symbol = Fields.whole field
         let domain, data = symbol.Domain, symbol.Data
 
@@ -218,17 +221,50 @@ module Evaluation =
         refresh ()
         residual.Assemble values
 
-        let force =
-            Array.init symbol.Components (fun i ->
-                shares |> Array.sumBy (fun (node, share) -> -share * values[node * symbol.Components + i]))
-
-        // The radial forces round an axis cancel.
-        if domain.Topology.IsAxisymmetric then
-            force[1] <- 0.0
+        let sums =
+            Array.init count (fun index ->
+                shares
+                |> Array.sumBy (fun (node, share) -> term node (fun i -> -share * values[node * symbol.Components + i]) index))
 
         data.Layout.Return values
-        domain.Level.Machine.Communicator.Sum(System.Span force)
-        Probing.withUnits force
+        domain.Level.Machine.Communicator.Sum(System.Span sums)
+        sums
+
+    /// The force of a body on its supports: minus the residual of a form, summed over a field's nodes on a boundary.
+    /// A node that the boundary shares with other `supports` is divided among them by its faces, so that forces add up.
+    let reaction (supports: string) (form: Form<'u>) (field: Vector<'v>) (boundary: string) : float<'u / 'v>[] =
+        let symbol = Fields.whole field
+
+        // The radial forces round an axis cancel.
+        let part _ (force: int -> float) i = if i = 1 && symbol.Domain.Topology.IsAxisymmetric then 0.0 else force i
+        sumReactions (supports, form, field, boundary) symbol.Components part |> Probing.withUnits
+
+    /// The torque of those forces, each at the end of its `arm`. In 2D it is one number, about z.
+    let reactionTorque
+        (supports: string)
+        (form: Form<'u>)
+        (field: Vector<'v>)
+        (boundary: string)
+        (arm: Vector<m>)
+        : float<'u m / 'v>[] =
+        let symbol = Fields.whole field
+        let domain, d = symbol.Domain, symbol.Components
+
+        if domain.Topology.IsAxisymmetric then
+            refuse "An axisymmetric mesh has no swirl, and so no torque."
+
+        let compile () =
+            let arms = Fields.create<Vector<m>> "arm" domain (FieldData(domain.Level, symbol.Data.Recipe))
+            (Fields.whole arms).Data, dirichlet (arms, boundary, arm)
+
+        let arms, sampling = domain.Compiled(("arm", symbol, boundary, arm.Parts), compile)
+        sampling.Impose()
+
+        let part node (force: int -> float) index =
+            let i, j = if d = 2 then 0, 1 else (index + 1) % 3, (index + 2) % 3
+            arms.Values[d * node + i] * force j - arms.Values[d * node + j] * force i
+
+        sumReactions (supports, form, field, boundary) (if d = 2 then 1 else 3) part |> Probing.withUnits
 
     type Scalar<[<Measure>] 'u> with
         /// Gives this field the values of a scalar at its nodes; with `movedBy`, as that is on the moved mesh.

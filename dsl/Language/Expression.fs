@@ -22,6 +22,9 @@ type internal FieldSymbol(name: string, domain: Domain, data: FieldData) =
     member _.Data: FieldData = data
     member _.Components: int = data.Recipe.Components
 
+    /// Whether it is a few numbers that belong to no place. Kernels read those as they read parameters.
+    member _.IsGlobal: bool = data.Recipe.IsGlobal
+
     /// The parts of the mesh that it lives in.
     member _.Parts: int list = List.filter data.Recipe.Covers [ 0 .. domain.Topology.PartCount - 1 ]
 
@@ -215,7 +218,12 @@ module internal Expr =
             | Leaf.Stored index -> 10UL, 0UL, index
             | Leaf.NormalDerivative(axis, derivative) -> 11UL, 0UL, 10 * axis + ofDerivative derivative
 
-        Expr(Node.Leaf leaf, hashed [| kind; first; uint64 second |], kind <= 2UL, 0, false)
+        let isUniform =
+            match leaf with
+            | Leaf.Sample(Source.Known field, _, Derivative.None) -> field.IsGlobal
+            | _ -> kind <= 2UL
+
+        Expr(Node.Leaf leaf, hashed [| kind; first; uint64 second |], isUniform, 0, false)
 
     let sample (source: Source) (index: int) (derivative: Derivative) : Expr =
         leaf (Leaf.Sample(source, index, derivative))
@@ -435,13 +443,14 @@ module internal Expr =
                | Leaf.Number number -> number.OfTime.IsNone && not (Double.IsNaN number.Value)
                | _ -> false)
 
-    /// The fields whose values or test functions occur.
+    /// The fields whose values or test functions occur, without the global unknowns.
     let fields (roots: Expr seq) : FieldSymbol list =
         List.distinct
             [ for leaf in leaves roots do
                   match leaf with
                   | Leaf.Sample((Source.Known field | Source.Test field | Source.Rate(Source.Known field)), _, _) ->
-                      field
+                      if not field.IsGlobal then
+                          field
                   | _ -> () ]
 
     /// The value of an expression, from those of its leaves.
@@ -460,6 +469,7 @@ module internal Expr =
         match leaf with
         | Leaf.Number number ->
             number.OfTime |> Option.fold (fun _ rule -> rule (time ())) (number.ValueUnder overrides)
+        | Leaf.Sample(Source.Known field, index, _) -> field.Data.Values[index]
         | _ -> time ()
 
     /// The value of a uniform expression. The time is asked for only where it occurs.

@@ -25,6 +25,11 @@ module internal Fields =
     let create<'q when 'q :> Quantity> (name: string) (domain: Domain) (data: FieldData) : 'q =
         expose<'q> Source.Known name (FieldSymbol(name, domain, data))
 
+    /// The components of the global unknowns among some fields, in their order.
+    let globalLeaves (source: FieldSymbol -> Source) (fields: FieldSymbol list) : Leaf[] =
+        [| for field in List.filter (fun (field: FieldSymbol) -> field.IsGlobal) fields do
+               for index in 0 .. field.Components - 1 -> Leaf.Sample(source field, index, Derivative.None) |]
+
     /// A deferred quantity that refers to itself would be put in place for ever.
     [<Literal>]
     let private MostNesting = 100

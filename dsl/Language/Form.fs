@@ -5,6 +5,8 @@ open FsiDsl.Kernels
 type internal Integral =
     {
         OnFaces: bool
+        /// Whether it is a plain number and no integral. Its selection is then empty.
+        IsLumped: bool
         Selection: Selection
         Integrand: Expr
         /// The displacement of the mesh that it is taken on.
@@ -22,7 +24,7 @@ type Equation internal (integrals: Integral list) =
 
     /// What tells this form from any other.
     member internal _.Key: obj =
-        [ for term in integrals -> term.OnFaces, term.Selection, term.Expressions, term.Quadrature ]
+        [ for term in integrals -> term.OnFaces, term.IsLumped, term.Selection, term.Expressions, term.Quadrature ]
 
     member internal _.Stated() : Statement list =
         [ for term in integrals -> Statement.On(term.Selection.Text, term.Expressions) ]
@@ -107,6 +109,7 @@ module Integrals =
         let measure = if onFaces then "ds" else "dx"
 
         [ { OnFaces = onFaces
+            IsLumped = false
             Selection = selection
             Integrand = integrand.Parts[0]
             Motion = None
@@ -120,6 +123,12 @@ module Integrals =
     /// The integral over a boundary or an interface. A face between two cells counts once.
     let ds (boundary: string) (integrand: Scalar<'u>) : Form<'u * m^2> =
         Form<'u * m^2>(integral true (Selection.Parse boundary) integrand)
+
+    /// A term that is no integral, for the equation of a global unknown: `lumped (stiffness * x * test x)`.
+    let lumped (term: Scalar<'u>) : Form<'u> =
+        Form<'u>
+            [ for own in integral false (Selection.Of []) term ->
+                  { own with IsLumped = true; Text = $"+ lumped {Notation.within 4 term.Notation}" } ]
 
     let internal dxOver (parts: int seq) (integrand: Scalar<'u>) : Form<'u * m^3> =
         Form<'u * m^3>(integral false (Selection.Of parts) integrand)
@@ -142,7 +151,7 @@ module Integrals =
     let restrictedTo (region: string) (form: Form<'u>) : Form<'u> =
         Form<'u>
             [ for term in form.Integrals do
-                  if not term.OnFaces then
+                  if not (term.OnFaces || term.IsLumped) then
                       { term with Selection = Selection.Join('&', term.Selection, Selection.Parse region) } ]
 
     /// The same form with another field's test function in place of this field's, and without the terms of all

@@ -13,13 +13,21 @@ type internal Jacobian(system: DiscreteSystem, solver: Solver, isEuclidean: bool
     static let MostIterations = 600
 
     let symmetric, preconditioner =
-        solver.Choice |> Option.defaultWith (fun () -> DefaultSolver.choose system.Target system.Groups)
+        let fields = system.Groups |> List.map (List.filter (_.IsGlobal >> not)) |> List.filter (List.isEmpty >> not)
+
+        match solver.Choice with
+        | Some(true, _) when system.Layout.Globals.Length > 0 ->
+            refuse $"Global unknowns make the preconditioner of {title} unsymmetric. Use Solver.fgmres in place of CG."
+        | Some choice -> choice
+        | None ->
+            let symmetric, chosen = DefaultSolver.choose system.Target fields
+            symmetric && system.Layout.Globals.Length = 0, chosen
 
     let recipe = preconditioner.Build(system.Target).Inverse
 
     let linear =
         lazy
-            (let created = LinearSolver(system.Target.System, recipe, symmetric, isEuclidean)
+            (let created = LinearSolver(system.Linear, recipe, symmetric, isEuclidean)
              created.Level.Operator.LowRank.AddRange system.LowRank
              created)
 

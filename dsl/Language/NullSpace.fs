@@ -28,7 +28,8 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
         : (int * int * float) list =
         if mayAppear || free |> Option.forall (fun known -> known.Components.Count > 0) then
             let held f c =
-                system.Target.Fixings system.Unknowns[f] |> Array.exists (fun fixing -> fixing.Component = c)
+                system.Unknowns[f].IsGlobal
+                || system.Target.Fixings system.Unknowns[f] |> Array.exists (fun fixing -> fixing.Component = c)
 
             free <- Some(FreeConstants(jacobian.Level, jacobian.Scaling, held))
 

@@ -16,6 +16,25 @@ let totals (expressions: Expr seq) : TotalSymbol list =
           | Leaf.Number(:? TotalSymbol as symbol) -> symbol
           | _ -> () ]
 
+/// The sum of a form's terms that are no integrals.
+let lumped (domain: Domain) (integrals: Integral list) : Expr =
+    let bind (term: Integral) =
+        let value = Fields.bindAmong (Linearisation.Unknowns integrals) domain term.Integrand
+
+        for leaf in Expr.leaves [ value ] do
+            match leaf with
+            | Leaf.Sample(Source.Test field, _, Derivative.None) when field.IsGlobal -> ()
+            | _ when (Expr.leaf leaf).IsUniform -> ()
+            | _ ->
+                refuse (
+                    $"This term varies in space, so it cannot be lumped: {term.Text}\n"
+                    + "Put it under dx or ds, or take a `total` of the part that varies."
+                )
+
+        value
+
+    integrals |> List.filter _.IsLumped |> List.map bind |> Expr.sum
+
 /// A function that gives a form's value.
 let rec functional (domain: Domain) (form: Equation) : unit -> float =
     domain.Compiled(
@@ -25,17 +44,21 @@ let rec functional (domain: Domain) (form: Equation) : unit -> float =
                 form.Integrals |> List.collect _.Expressions |> List.map (Fields.bind domain) |> highestDegree
 
             let placed = Placement.place domain (max degree 2 + 2) form.Integrals
+            let plain = lumped domain form.Integrals
+
+            if not plain.IsUniform then
+                refuse $"A test function has no value. Use it only in an equation to be solved: {form}"
 
             let terms =
                 [| for group in placed do
                        yield! group.Terms(results domain [ group.PulledBack ]) |]
 
             let sampler, refresh =
-                Sampler(domain.Level, terms, 1, false), refresher domain (placed |> List.collect _.Expressions)
+                Sampler(domain.Level, terms, 1, false), refresher domain (plain :: List.collect (fun (group: Placed) -> group.Expressions) placed)
 
             fun () ->
                 refresh ()
-                sampler.Sum()[0]
+                sampler.Sum()[0] + Expr.evaluateOn domain plain
     )
 
 /// A function that brings the totals within some expressions up to date.
@@ -128,6 +151,9 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
 
         let write =
             match nodalCombination target values with
+            | _ when target.IsGlobal && not (values |> Array.forall _.IsUniform) ->
+                refuse $"{quantity} varies in space, so the global unknown {target.Name} cannot take it. Integrate it."
+            | _ when target.IsGlobal -> fun () -> data.CopyFrom(Array.map (Expr.evaluateOn domain) values)
             | Some terms ->
                 let own, others = List.partition (fun (_, field) -> field = target) terms
                 let sources = [| for _, field in others -> field.Data |]

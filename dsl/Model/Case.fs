@@ -11,6 +11,8 @@ type internal Recording =
 type internal Plan =
     {
         Mesh: Mesh option
+        /// The names whose regions are cut out of the mesh.
+        Holes: string list
         Description: Description
         Scheme: Scheme option
         Time: (float<s> * float<s>) option
@@ -30,6 +32,9 @@ type internal Plan =
 [<Sealed>]
 type Item internal (change: Plan -> Plan) =
     member internal _.Change(plan: Plan) : Plan = change plan
+
+    /// Two items as one.
+    static member (+)(a: Item, b: Item) : Item = Item(a.Change >> b.Change)
 
 /// A simulation as a recipe: nothing is read or refined until it runs.
 [<Sealed>]
@@ -72,6 +77,7 @@ module Cases =
     let case (name: string) (items: Item list) : Case =
         let empty =
             { Mesh = None
+              Holes = []
               Description =
                 { Fluids = []
                   Solids = []
@@ -100,6 +106,9 @@ module Cases =
         Case(original.Name, { original.Plan with Settings = merged })
 
     let mesh (value: Mesh) : Item = Item(fun plan -> { plan with Mesh = once "mesh" plan.Mesh value })
+
+    /// Makes sure that a name is a boundary: if it is a region, that is cut out of the mesh, and leaves its surface.
+    let hole (name: string) : Item = Item(fun plan -> { plan with Holes = plan.Holes @ [ name ] })
 
     let fluid (region: string) (law: FluidLaw) : Item =
         describe (fun known -> { known with Fluids = known.Fluids @ [ region, law ] })
@@ -174,7 +183,7 @@ module Cases =
             Require.inPlane state.Mesh "body force" force
             [ Effect.load (movedBy state.Displacement (dx region (dot force (test state.Velocity)))) ])
 
-    /// An acceleration that acts on all materials.
+    /// An acceleration that acts on all materials and rigid bodies.
     let gravity (acceleration: Vector<m / s^2>) : Item =
         extend $"gravity {acceleration}" (fun state ->
             Require.inPlane state.Mesh "gravity" acceleration
@@ -185,10 +194,14 @@ module Cases =
                     + "Give it along x, which is the axis. For a radial force, use bodyForce."
                 )
 
-            [ for region, density in state.Densities ->
+            [ for region, density in state.Densities do
                   Effect.load (
                       movedBy state.Displacement (dx region (density * dot acceleration (test state.Velocity)))
-                  ) ])
+                  )
+              for effect in state.Effects do
+                  match effect.Kind with
+                  | EffectKind.PointMass(mass, motion) -> Effect.load (lumped (mass * dot acceleration motion))
+                  | _ -> () ])
 
     /// The velocity at the start, as a function of `initialPosition`.
     let initialVelocity (value: Vector<m / s>) : Item =

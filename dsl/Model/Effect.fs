@@ -7,6 +7,7 @@ type internal EffectKind =
     | Load of Form<W>
     | Linearisation of Form<W>
     | Stress of region: string * (Tensor<1> -> Tensor<Pa>)
+    | PointMass of mass: Scalar<kg> * virtualVelocity: Vector<m / s>
     | AtStart of (unit -> unit)
     | BeforeStep of (unit -> unit)
     | WhenBalanced of (Form<W> -> unit)
@@ -37,6 +38,11 @@ type Effect internal (kind: EffectKind) =
     /// part of a material or span several.
     static member stress(region: string, piola: Tensor<1> -> Tensor<Pa>) : Effect =
         Effect(EffectKind.Stress(region, piola))
+
+    /// Lets `gravity` act on a mass that is in no material. Its virtual velocity is made of the test functions of global
+    /// unknowns. Its inertia is a `load` of its own.
+    static member pointMass(mass: Scalar<kg>, virtualVelocity: Vector<m / s>) : Effect =
+        Effect(EffectKind.PointMass(mass, virtualVelocity))
 
     /// Runs once before the first step, and before a checkpoint is read.
     static member atStart(action: unit -> unit) : Effect = Effect(EffectKind.AtStart action)

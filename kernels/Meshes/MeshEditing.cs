@@ -128,6 +128,17 @@ internal static class MeshEditing
         };
     }
 
+    /// <summary>Cuts out the regions among the names of a boundary, if there are any.</summary>
+    public static MeshSource Hollowed(MeshSource source, string boundary)
+    {
+        Topology topology = new Connectivity(source).Classify().Topology;
+        Selection[] regions = [.. topology.RegionsAmong(Selection.Parse(boundary)).Select(Selection.Parse)];
+        string rest = Selection.Join('\\', Selection.Parse(Topology.All), Selection.Join('|', regions)).Text;
+        return regions.Length == 0 ? source
+            : topology.Parts(rest).Length > 0 ? Only(source, rest)
+            : throw new InputException($"\"{boundary}\" is all of {source.Name}, so it cannot be a hole in it.");
+    }
+
     private static double[] Centre(MeshSource source, Element element)
     {
         int[] vertices = Connectivity.Vertices(element);

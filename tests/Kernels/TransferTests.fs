@@ -24,7 +24,8 @@ let private channel (source: Mesh) =
               record $"earlier v {place}" (valueAt ("m/s", (fun state -> state.VelocityHistory.Previous.Y), x, y))
               record $"earlier p {place}" (valueAt ("Pa", (fun state -> state.PressureHistory.Previous), x, y)) ]
 
-let private runOn (size: int) (source: Mesh) settings (change: HostOptions -> HostOptions) : Results =
+/// Runs a case on ranks, without a log.
+let internal runOn (size: int) (threads: int) (make: Mesh -> Case) (source: Mesh) (change: HostOptions -> HostOptions) : Results =
     let around =
         { Output = TextWriter.Null
           Log = TextWriter.Null
@@ -34,7 +35,7 @@ let private runOn (size: int) (source: Mesh) settings (change: HostOptions -> Ho
           ProcessStart = DateTime.UtcNow }
 
     Ranks.run size (fun ranks ->
-        let engine = Engine(channel (placed ranks 1 Machine.WidestVectorBytes source) |> withSettings settings)
+        let engine = Engine(make (placed ranks threads Machine.WidestVectorBytes source))
         RunLoop.runWith around (change { Host.Options with Communicator = ranks }) engine)
     |> Array.head
 
@@ -46,10 +47,10 @@ let tests =
                 Mesh.rectangle (1.0<m>, 1.0<m>, (4, 4), triangles = true) |> Mesh.region "wall" (fun (_, y, _) -> y > 0.75<m>)
 
             let first = Some(Path.Combine(folder, "first"))
-            let before = runOn 1 source [] (fun options -> { options with Output = first })
+            let before = runOn 1 1 channel source (fun options -> { options with Output = first })
 
             let after =
-                runOn 3 source [ "refine", "2"; "end", "0.08" ] (fun options ->
+                runOn 3 1 (channel >> withSettings [ "refine", "2"; "end", "0.08" ]) source (fun options ->
                     { options with Output = Some(Path.Combine(folder, "next")); From = first })
 
             let last (results: Results) (column: string) = Array.last results[column]

@@ -175,6 +175,7 @@ let spatial (derivative: Derivative) : Expr -> Expr =
             axis >= field.Domain.Dimension
             ->
             Expr.zero
+        | Leaf.Sample((Source.Known field | Source.Test field), _, Derivative.None), _ when field.IsGlobal -> Expr.zero
         | Leaf.Sample(Source.Known field, _, _), _ when field.MarksRegion -> Expr.zero
         | Leaf.Sample(source, index, Derivative.None), _ -> Expr.sample source index derivative
         | Leaf.Sample(Source.Position, _, Derivative.Along _), _

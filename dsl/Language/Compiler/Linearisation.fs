@@ -17,6 +17,9 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
             { Field = field; Index = index; Derivative = derivative }
         | _ -> invalidArg (nameof leaf) "Only a field has jets."
 
+    /// The terms of global unknowns are in no block: they border the operator.
+    static let isLocal leaf = not (jetOf leaf).Field.IsGlobal
+
     let isUnknown leaf =
         match leaf with
         | Leaf.Sample(Source.Known field, _, _) -> List.contains field unknowns
@@ -31,10 +34,10 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
             else
                 term.Mapping, term.Value
 
-        let fluxes = Differentiation.gradient isTest value
+        let fluxes = Differentiation.gradient (fun leaf -> isTest leaf && isLocal leaf) value
 
         mapping,
-        [ for trial in Expr.leaves (List.map snd fluxes) |> List.filter isUnknown do
+        [ for trial in Expr.leaves (List.map snd fluxes) |> List.filter (fun leaf -> isUnknown leaf && isLocal leaf) do
               let derivative = Differentiation.by trial
 
               for test, flux in fluxes do
@@ -114,7 +117,7 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
     /// The programs that test an integrand on the reference cell against some fields; other tests are dropped.
     static member Tested(domain: Domain, fields: FieldSymbol list, group: Placed, integrand: Expr) : Term list =
         let outputs =
-            [ for leaf, flux in Differentiation.gradient isTest integrand do
+            [ for leaf, flux in Differentiation.gradient (fun leaf -> isTest leaf && isLocal leaf) integrand do
                   let jet = jetOf leaf
 
                   match List.tryFindIndex ((=) jet.Field) fields with
@@ -135,7 +138,9 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
     /// Checks and places the integrals, with one point a direction more than the highest degree.
     static member Of(domain: Domain, unknowns: FieldSymbol list, integrals: Integral list) : Linearisation =
         List.iter Linearisation.Check integrals
-        let quadrature = 1 + (unknowns |> List.map _.Data.Recipe.Degree |> List.max)
+        let quadrature = 1 + (match unknowns |> List.map _.Data.Recipe.Degree |> List.max with
+                              | 0 -> 2
+                              | highest -> highest)
         Linearisation(domain, unknowns, Placement.place domain quadrature integrals)
 
     /// Refuses an integral that is not linear in its test functions.
@@ -155,10 +160,6 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
     member _.AllEntries: Entry list = entries.Value |> List.collect (snd >> List.collect snd)
     member _.Block(rows: int[], columns: int[], coarse: bool) : BilinearTerm[] = block rows columns coarse
 
-    member _.Residual: Term[] =
-        [| for group in placed do
-               yield! Linearisation.Tested(domain, unknowns, group, group.PulledBack) |]
-
     /// A residual as large as the rounding errors in the true one can be, with signs that vary from point to point.
     member _.RoundingNoise: Term[] =
         let bound = Differentiation.roundingBound isUnknown
@@ -177,8 +178,9 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
 
                yield! Linearisation.Tested(domain, unknowns, group, Expr.sum noise) |]
 
-    member this.IsLinear: bool =
-        this.AllEntries |> List.map _.Value |> Expr.leaves |> List.exists isUnknown |> not
+    member _.Residual: Term[] =
+        [| for group in placed do
+               yield! Linearisation.Tested(domain, unknowns, group, group.PulledBack) |]
 
     member _.IsSymmetric(fields: FieldSymbol list) : bool =
         let print = Fingerprint.create ()

@@ -65,7 +65,12 @@ type internal CaseSettings(case: Case) =
     member _.Enter() : IDisposable = overrides.Enter()
 
     /// A mesh of this simulation's own, since it carries the time.
-    member val Mesh: Mesh = Mesh { original.Recipe with Files = files; Refinements = refinements }
+    member val Mesh: Mesh =
+        Mesh
+            { original.Recipe with
+                Files = files
+                Edits = original.Recipe.Edits @ [ for name in plan.Holes -> fun source -> MeshEditing.Hollowed(source, name) ]
+                Refinements = refinements }
 
     member val Step: float option = positive "dt" (Option.map fst plan.Time)
     member val End: float option = positive "end" (Option.map snd plan.Time)

@@ -149,7 +149,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
 
             let values =
                 if not isStored then [| nan |]
-                elif exactly then state.Read(name, data.Numbering.Keys)
+                elif exactly || data.Recipe.IsGlobal then state.Read(name, data.Numbering.Keys)
                 else transferred state name data
 
             if not (anyMissing values) then

@@ -70,10 +70,7 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
         double target,
         int most,
         bool symmetric
-    ) =>
-        symmetric && bordering is null
-            ? ConjugateGradients(residual, x, target, most)
-            : FlexibleGmres(residual, x, target, most);
+    ) => symmetric ? ConjugateGradients(residual, x, target, most) : FlexibleGmres(residual, x, target, most);
 
     /// <summary>Takes in one more term, while the operator has just those that were taken in before.</summary>
     private void AddUpdate(AlignedArray<double> column, AlignedArray<double> row)
