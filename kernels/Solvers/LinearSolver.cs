@@ -99,7 +99,7 @@ internal sealed class LinearSolver
         // A new time step or stiffness changes every eigenvalue at once; a number that crosses zero is no such thing.
         bool jumped =
             numbers is null || numbers.Zip(now).Any(pair => pair.First / pair.Second is > 1.3 or (> 0 and < 0.77));
-        if (numbers is null || (stale && (renew || jumped || recipe.IsPerishable || Schedule.IsDue)))
+        if (numbers is null || (stale && (renew || jumped || Schedule.IsDue)))
         {
             Renew(renew || jumped || Schedule.IsFullDue);
         }

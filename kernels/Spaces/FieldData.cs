@@ -29,9 +29,7 @@ internal sealed unsafe class FieldData
 
     public Numbering Numbering => Space.Numbering;
 
-    public AlignedArray<double> Values => storage;
-
-    public void MarkChanged() => Version++;
+    public ReadOnlySpan<double> Values => storage.Span;
 
     /// <summary>Where kernels read the values. It never changes.</summary>
     public nint Address => (nint)storage.Pointer;

@@ -5,8 +5,6 @@ namespace FsiDsl.Kernels;
 /// <summary>Preconditions a system by what suits another one in the same spaces.</summary>
 internal sealed record SubstituteRecipe(LinearSystem Substitute, PreconditionerRecipe Solver) : PreconditionerRecipe
 {
-    public override bool IsPerishable => Solver.IsPerishable;
-
     public override IPreconditioner<T> Build<T>(LinearSystem system) =>
         Solver.Build<T>(
             Substitute with
@@ -36,8 +34,6 @@ internal sealed record SchurRecipe(
 internal sealed record BlockTriangularRecipe((int[] Fields, PreconditionerRecipe Solver)[] Blocks)
     : PreconditionerRecipe
 {
-    public override bool IsPerishable => Blocks.Any(block => block.Solver.IsPerishable);
-
     public override IPreconditioner<T> Build<T>(LinearSystem system) => new BlockTriangular<T>(system, this);
 }
 

@@ -7,8 +7,6 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal sealed record SubdomainRecipe((int[] Parts, PreconditionerRecipe Solver)[] Subdomains) : PreconditionerRecipe
 {
-    public override bool IsPerishable => Subdomains.Any(subdomain => subdomain.Solver.IsPerishable);
-
     public override IPreconditioner<T> Build<T>(LinearSystem system) => new Subdomains<T>(system, this);
 }
 

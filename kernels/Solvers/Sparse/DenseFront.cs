@@ -29,7 +29,8 @@ internal sealed unsafe class DenseFront(int stride)
     public void Drop(int count) => dropped += count;
 
     /// <summary>Adds a smaller front, whose rows and columns have the given places here.</summary>
-    public void Add(DenseFront other, int[] places)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Add(DenseFront other, ReadOnlySpan<int> places)
     {
         for (int i = 0; i < places.Length; i++)
         {
@@ -46,6 +47,7 @@ internal sealed unsafe class DenseFront(int stride)
     /// Turns [A B; C D] into [A⁻¹, A⁻¹B; -CA⁻¹, D - CA⁻¹B]. With the inverse at hand, a solve is two plain products
     /// a front, in which no operation waits for another.
     /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Eliminate(int pivots)
     {
         double[] minusC = new double[(Size - pivots + RowsAtOnce) * pivots];

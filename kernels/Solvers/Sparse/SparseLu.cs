@@ -105,7 +105,7 @@ internal sealed unsafe class SparseLu<T>
                 if (child != heir)
                 {
                     Stored below = stored[child];
-                    dense.Add(updates[child]!, inParent.AsSpan(below.Rows + below.Pivots, below.Count - below.Pivots).ToArray());
+                    dense.Add(updates[child]!, inParent.AsSpan(below.Rows + below.Pivots, below.Count - below.Pivots));
                 }
 
                 updates[child] = null;

@@ -6,9 +6,6 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal abstract record PreconditionerRecipe
 {
-    /// <summary>Whether it is to be renewed before every solve.</summary>
-    public virtual bool IsPerishable => false;
-
     public abstract IPreconditioner<T> Build<T>(LinearSystem system)
         where T : unmanaged, IFloatingPointIeee754<T>;
 }
