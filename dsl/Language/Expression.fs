@@ -338,7 +338,7 @@ module internal Expr =
 
     let ifNegative (test: Expr) (yes: Expr) (no: Expr) : Expr = apply Operation.IfNegative [| test; yes; no |]
 
-    let private decomposed (entries: float[]) : float[] =
+    let decomposed (entries: float[]) : float[] =
         let operate operation (x: float[]) = PointProgram.Evaluate(operation, x[0], x[1 % x.Length], Array.last x)
         Jacobi.decompose id operate entries
 

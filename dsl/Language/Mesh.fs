@@ -37,6 +37,8 @@ type internal MeshRecipe =
         Refinements: int
         IsAxisymmetric: bool
         Periods: PeriodicPair list
+        /// The boundaries along which a case slides. Only there may refinement differ from that of stored runs.
+        SlipWalls: string
         Machine: Machine option
     }
 
@@ -57,7 +59,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
             (let machine = recipe.Machine |> Option.defaultWith (fun () -> Host.Machine)
 
              let made =
-                 Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements), Owner = this)
+                 Domain(Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements, recipe.SlipWalls), Owner = this)
 
              made.Topology.IsAxisymmetric <- recipe.IsAxisymmetric
 
@@ -78,6 +80,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
               Refinements = 0
               IsAxisymmetric = false
               Periods = []
+              SlipWalls = ""
               Machine = None }
 
     static let edited (edit: MeshSource -> MeshSource) (mesh: Mesh) =
@@ -193,6 +196,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
               Refinements = 0
               IsAxisymmetric = false
               Periods = []
+              SlipWalls = ""
               Machine = None }
 
     /// Reads a Gmsh or VTK file, or a SimVascular folder. The path is relative to the script. `unit` is the length

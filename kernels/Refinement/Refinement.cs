@@ -4,7 +4,9 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal static class Refinement
 {
-    public static MeshLevel Build(Machine machine, MeshSource source, IReadOnlyList<RoundBoundary> curves, int times)
+    /// <param name="slipWalls">The faces along which a field is known to slide.</param>
+    public static MeshLevel Build(
+        Machine machine, MeshSource source, IReadOnlyList<RoundBoundary> curves, int times, string slipWalls)
     {
         (int[] parts, ushort[] kinds, Topology topology) = new Connectivity(source).Classify();
         var partition = new Partition(source, parts, topology.PartCount, times, machine.Communicator);
@@ -13,6 +15,11 @@ internal static class Refinement
         {
             Cell[] cells = partition.CellsAt(depth, level?.Cells);
             level = level is null ? Unrefined(machine, topology, source, kinds, cells) : Children(level, cells);
+            foreach (RoundBoundary curve in curves)
+            {
+                curve.CentreEdges(level, slipWalls);
+            }
+
             RoundBoundary.Snap(level, curves);
             if (topology.Seams.IsPeriodic)
             {

@@ -14,20 +14,68 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
     {
         if (curves.Count > 0)
         {
-            mesh.Coordinates.Write(values => Snap(mesh, curves, values));
+            Move(mesh, (values, snapped) => curves.ToList().ForEach(curve => curve.Project(mesh, values, snapped)));
         }
     }
 
-    private static void Snap(MeshLevel mesh, IReadOnlyList<RoundBoundary> curves, AlignedArray<double> values)
+    /// <summary>
+    /// Before <see cref="Snap"/>, moves the middle node of each edge to half the angle between its ends, on those of some
+    /// faces that lie on this surface. The nodal normals are then of third order, where they would be of second.
+    /// </summary>
+    [Collective]
+    public void CentreEdges(MeshLevel mesh, string faces)
+    {
+        Place[] places =
+        [
+            .. mesh.Topology.Faces(Selection).Intersect(mesh.Topology.Faces(faces)).Select(kind => new Place(true, kind)),
+        ];
+        if (places.Length == 0)
+        {
+            return;
+        }
+
+        (FieldData x, int d, Position axis) = (mesh.Coordinates, mesh.Dimension, new(Axis[0], Axis[1], Axis[2]));
+        HashSet<int> pending = [.. x.Numbering.NodesOn(places)];
+        Position Shift(Position from, Position middle, Position to)
+        {
+            Position chord = to - from - (axis.Length > 0 ? (to - from).Dot(axis) / axis.Dot(axis) * axis : default);
+            bool isAxial = chord.Length < 1e-3 * (to - from).Length;
+            return isAxial ? default : (0.5 - ((middle - from).Dot(chord) / chord.Dot(chord))) * chord;
+        }
+
+        Move(mesh, (values, _) =>
+        {
+            for (int c = 0; c < mesh.Cells.Length; c++)
+            {
+                int[][] supports = Reading.CellLayout.Of(mesh.Cells[c].Shape, 2).Supports;
+                ReadOnlySpan<int> nodes = x.Numbering.Nodes(c);
+                for (int a = 0; a < nodes.Length; a++)
+                {
+                    if (supports[a] is [int first, int last] && pending.Remove(nodes[a]))
+                    {
+                        Position shift = Shift(x.VectorAt(nodes[first]), x.VectorAt(nodes[a]), x.VectorAt(nodes[last]));
+                        for (int i = 0; i < d; i++)
+                        {
+                            values[(d * nodes[a]) + i] += shift[i];
+                        }
+                    }
+                }
+            }
+        });
+    }
+
+    /// <summary>Moves some nodes. The middles of faces and cells follow, but for those that are marked.</summary>
+    [Collective]
+    private static void Move(MeshLevel mesh, Action<AlignedArray<double>, bool[]> move) =>
+        mesh.Coordinates.Write(values => Move(mesh, move, values));
+
+    private static void Move(MeshLevel mesh, Action<AlignedArray<double>, bool[]> move, AlignedArray<double> values)
     {
         FieldData x = mesh.Coordinates;
         int d = mesh.Dimension;
         double[] before = values.ToArray();
         bool[] snapped = new bool[x.Numbering.Count];
-        foreach (RoundBoundary curve in curves)
-        {
-            curve.Project(mesh, values, snapped);
-        }
+        move(values, snapped);
 
         // Transfinite interpolation of the shifts, to the middles of quadrilaterals and then of hexahedra.
         foreach (int corners in (int[])[4, 8])

@@ -94,13 +94,17 @@ module Conditions =
 
         Condition("doNothing", Role.Traction, effects)
 
-    /// Lets the mesh slide within a plane boundary of the fluid. Add it to an inlet or an outlet whose rim moves.
+    /// Lets the mesh slide within a boundary of the fluid, which keeps its shape. Add it to an inlet or an outlet whose
+    /// rim moves, or to a wall that a body passes closely.
     let slidingMesh: Condition =
-        Condition(
-            "slidingMesh",
-            Role.Auxiliary,
-            (fun boundary state -> [ Effect.meshVelocity (tangential (state.MeshVelocity, boundary)) ])
-        )
+        let effects (boundary: string) (state: State) =
+            if isMadeOfPlanes (state.Mesh, boundary) then
+                [ Effect.meshVelocity (tangential (state.MeshVelocity, boundary)) ]
+            else
+                let start, lead = state.DisplacementHistory.Past, state.Clock.Lead
+                [ Effect.meshVelocity (stayingOn (state.MeshVelocity, boundary, start, lead)) ]
+
+        Condition("slidingMesh", Role.Auxiliary, effects)
 
     /// Fluid, solid and mesh slide freely along planes, which may lie at any angle.
     let symmetry: Condition =

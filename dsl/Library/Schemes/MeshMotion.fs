@@ -42,12 +42,19 @@ type MeshMotion(model: Model, state: State) =
     /// Makes the fluid's displacement fit the solid's, as is needed at a start from a deformed state.
     let fit () =
         if problem.IsSome && maximum state.Mesh everywhere (norm u) > 0.0<m> then
-            let held = without (state.Boundaries [ Role.Symmetry ]) (within state.Fluid everywhere)
+            let planes =
+                [ for boundary, condition in model.Conditions do
+                      let slides = conditions |> List.exists (fun own -> own.IsTangential && own.Selection = boundary)
+
+                      if condition.Role = Role.Symmetry && slides && isMadeOfPlanes (state.Mesh, boundary) then
+                          boundary ]
+
+            let held = without (anyOf planes) (within state.Fluid everywhere)
             let given = Field.like "initial displacement" u
             given.Assign u
 
             let fitted =
-                [ tangential (u, state.Boundaries [ Role.Symmetry ])
+                [ tangential (u, anyOf planes)
                   dirichlet (u, held, given)
                   dirichletIn (u, state.Solid, given) ]
 

@@ -182,16 +182,22 @@ let balanced (model: Model) (times: float list) : unit =
 
     let flows () = over Vector.Zero (dot v normal), over Vector.Zero (norm v)
 
+    let walls = model.State.Boundaries [ Role.MovingWall ]
+
     // Walls that turn keep the volume, although a step's flow through them is not zero.
     let volumes () =
         let start = model.State.DisplacementHistory.Past
-        let swept = model.State.Clock.Lead * v
+        let swept = Field.like "swept" start
+        (dirichlet (swept, walls, model.State.Clock.Lead * v)).Impose()
         let volume (u: Vector<m>) = float (integrate mesh (dx everywhere (det (I + Grad u))))
         let before = volume start
         volume (start + swept) - before, over start (norm swept) + 1e-8 * before
 
+    // The fluid's velocity does not tell where a slip wall goes. The scheme watches that volume as it steps.
+    let slides (given: Dirichlet) = given.IsTangential && mesh.HasBoundary(without (without given.Selection walls) walls)
+
     if has Role.MovingWall && not (has Role.Inflow) then
-        for change, swept in withInflow model times volumes do
+        for change, swept in withInflow model (if List.exists slides model.VelocityConditions then [] else times) volumes do
             if abs change > 0.01 * swept then
                 refuse (
                     $"The moving walls change the volume of a closed, incompressible domain by {shown change} m³, "

@@ -70,6 +70,11 @@ type internal CaseSettings(case: Case) =
             { original.Recipe with
                 Files = files
                 Edits = original.Recipe.Edits @ [ for name in plan.Holes -> fun source -> MeshEditing.Hollowed(source, name) ]
+                SlipWalls =
+                    anyOf
+                        [ for boundary, condition in plan.Description.Conditions do
+                              if condition.Role = Role.Symmetry then
+                                  boundary ]
                 Refinements = refinements }
 
     member val Step: float option = positive "dt" (Option.map fst plan.Time)

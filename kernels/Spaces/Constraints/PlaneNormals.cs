@@ -10,13 +10,25 @@ internal static class PlaneNormals
     // An export with six digits moves a point by up to this share of its distance from the origin, with a margin.
     private const double RoundingOfPoints = 5e-5;
 
+    /// <summary>Marks the normals that lie along an axis in <paramref name="given"/>, and returns the others.</summary>
+    [Collective]
+    public static List<Direction> Find(Numbering numbering, Place[] places, bool[] given, int offset) =>
+        TryFind(numbering, places, given, offset)
+        ?? throw new InputException(
+            $"The boundary \"{string.Join(" | ", places.Select(numbering.Mesh.Topology.Describe).Distinct())}\" is "
+                + "curved, and only planes can be planes of symmetry. Use `slip` for a fluid, or `sliding` in a Problem.");
+
+    [Collective]
+    public static bool ArePlanes(Numbering numbering, Place[] places) =>
+        TryFind(numbering, places, new bool[numbering.Count * numbering.Mesh.Dimension], 0) is not null;
+
     /// <summary>
     /// Sums n nᵀ over the faces at each node. The range of that matrix is what the node may not move along. The same
     /// sum is also taken with the faces' areas as weights, and a last entry sums the squares of their possible tilts.
-    /// Normals along an axis are marked in <paramref name="given"/>, and the others are returned.
+    /// Null if the faces are curved.
     /// </summary>
     [Collective]
-    public static List<Direction> Find(Numbering numbering, Place[] places, bool[] given, int offset)
+    private static List<Direction>? TryFind(Numbering numbering, Place[] places, bool[] given, int offset)
     {
         MeshLevel mesh = numbering.Mesh;
         int d = mesh.Dimension,
@@ -56,15 +68,7 @@ internal static class PlaneNormals
             );
         }
 
-        if (mesh.Machine.Communicator.Any(curved))
-        {
-            throw new InputException(
-                $"The boundary \"{string.Join(" | ", places.Select(mesh.Topology.Describe).Distinct())}\" is curved, "
-                    + "and only planes can be slid along. Give it another condition, or flatten it in the mesh."
-            );
-        }
-
-        return oblique;
+        return mesh.Machine.Communicator.Any(curved) ? null : oblique;
     }
 
     /// <summary>A face's unit normal, its area, and the angle by which rounded coordinates may have tilted it.</summary>
