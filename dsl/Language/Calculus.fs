@@ -3,7 +3,6 @@ namespace FsiDsl
 open System
 open FsiDsl.Kernels
 
-/// Derivatives of F# functions of quantities, such as the stress from an energy.
 [<AutoOpen>]
 module Derivatives =
     let private withPlaceholders (f: 'a -> 'b :> Quantity) (at: 'a :> Quantity) : Leaf[] * Expr[] * (Expr -> Expr) =
@@ -14,14 +13,12 @@ module Derivatives =
         value.Parts,
         Expr.substitute (fun leaf -> Array.tryFindIndex ((=) leaf) leaves |> Option.map (Array.get at.Parts))
 
-    /// ∂f/∂A at a tensor.
     let derivative (f: Tensor<'u> -> Scalar<'v>) (at: Tensor<'u>) : Tensor<'v / 'u> =
         let leaves, value, restore = withPlaceholders f at
         let found = dict (Differentiation.gradient (fun leaf -> Array.contains leaf leaves) value[0])
         let part leaf = if found.ContainsKey leaf then restore found[leaf] else Expr.zero
         Quantity.result "derivative" [ at ] (Array.map part leaves)
 
-    /// The derivative of f(at + ε direction) by ε at zero, for quantities of any rank.
     let variation (f: 'a -> 'b) (at: 'a) (direction: 'a) : 'b when 'a :> Quantity and 'b :> Quantity =
         let leaves, value, restore = withPlaceholders f at
 
@@ -32,7 +29,6 @@ module Derivatives =
 
         Quantity.result "variation" [ at; direction ] (Array.map (vary >> restore) value)
 
-/// Functions that take several ranks, or numbers and scalars alike.
 [<AutoOpen; AbstractClass; Sealed>]
 type Calculus =
     static member private Gradient<'q when 'q :> Quantity>
@@ -49,37 +45,28 @@ type Calculus =
                 [ a ]
                 (Array.map2 Expr.add plane (Hoop.ofGradient (derivative 0).IsInitial a.Parts))
 
-    /// The gradient, on the moved mesh under `movedBy` and on the initial one elsewhere.
     static member grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Gradient("grad", a, Derivative.Along)
 
-    /// Component [i, j] is the derivative of component i along axis j.
     static member grad(a: Vector<'u>) : Tensor<'u / m> = Calculus.Gradient("grad", a, Derivative.Along)
 
-    /// The gradient on the initial mesh.
     static member Grad(a: Scalar<'u>) : Vector<'u / m> = Calculus.Gradient("Grad", a, Derivative.Initial)
 
-    /// The gradient on the initial mesh.
     static member Grad(a: Vector<'u>) : Tensor<'u / m> = Calculus.Gradient("Grad", a, Derivative.Initial)
 
-    /// The divergence.
     static member div(a: Vector<'u>) : Scalar<'u / m> =
         Quantity.result "div" [ a ] (tr (Calculus.Gradient<Tensor<1>>("grad", a, Derivative.Along))).Parts
 
-    /// The divergence of each row.
     static member div(a: Tensor<'u>) : Vector<'u / m> =
         let along = Array.init 3 (Derivative.Along >> Differentiation.spatial)
         let plane = Array.init 3 (fun i -> Expr.sumOver 3 (fun j -> along[j] a.Parts[3 * i + j]))
         Quantity.result "div" [ a ] (Array.map2 Expr.add plane (Hoop.ofDivergence a.Parts))
 
-    /// The curl. In 2D it has a z component only.
     static member curl(a: Vector<'u>) : Vector<'u / m> =
         let g = Calculus.Gradient<Tensor<1>>("grad", a, Derivative.Along)
         Quantity.result "curl" [ a ] [| for i, j in [ 2, 1; 0, 2; 1, 0 ] -> (g[i, j] - g[j, i]).Parts[0] |]
 
-    /// The derivative by `now` of an expression. A field in it counts as constant, and cannot be an unknown.
     static member timeDerivative(a: Scalar<'u>) : Scalar<'u / s> = Calculus.InTime a
 
-    /// The derivative by `now` of an expression. A field in it counts as constant, and cannot be an unknown.
     static member timeDerivative(a: Vector<'u>) : Vector<'u / s> = Calculus.InTime a
 
     static member private InTime<'q when 'q :> Quantity>(a: Quantity) : 'q =
@@ -97,46 +84,34 @@ type Calculus =
 
         Quantity.result<'q> "timeDerivative" [ a ] (Array.map Differentiation.inTime a.Parts)
 
-    /// A vector from its components.
     static member vector(x: Scalar<'u>, y: Scalar<'u>, z: Scalar<'u>) : Vector<'u> =
         Quantity.create [| x.Parts[0]; y.Parts[0]; z.Parts[0] |] (Notation.name $"({x}, {y}, {z})")
 
-    /// A vector in the plane.
     static member vector(x: Scalar<'u>, y: Scalar<'u>) : Vector<'u> =
         Quantity.create [| x.Parts[0]; y.Parts[0]; Expr.zero |] (Notation.name $"({x}, {y})")
 
     // F# converts a number to a scalar only once it knows the unit, so a number that comes first needs an overload.
-    /// A vector in the plane.
     static member vector(x: float<'u>, y: float<'u>) : Vector<'u> = Calculus.vector (constant x, constant y)
 
-    /// A vector in the plane.
     static member vector(x: float<'u>, y: Scalar<'u>) : Vector<'u> = Calculus.vector (constant x, y)
 
-    /// A vector from its components.
     static member vector(x: float<'u>, y: float<'u>, z: float<'u>) : Vector<'u> =
         Calculus.vector (constant x, constant y, constant z)
 
-    /// A vector from its components.
     static member vector(x: float<'u>, y: float<'u>, z: Scalar<'u>) : Vector<'u> =
         Calculus.vector (constant x, constant y, z)
 
-    /// A vector from its components.
     static member vector(x: float<'u>, y: Scalar<'u>, z: Scalar<'u>) : Vector<'u> = Calculus.vector (constant x, y, z)
 
-    /// A tensor from its rows.
     static member tensor(x: Vector<'u>, y: Vector<'u>, z: Vector<'u>) : Tensor<'u> =
         Quantity.create (Array.concat [ x.Parts; y.Parts; z.Parts ]) (Notation.name $"({x}, {y}, {z})")
 
-    /// The lesser of two scalars. F#'s own `min` stays for numbers.
     static member minOf(a: Scalar<'u>, b: Scalar<'u>) : Scalar<'u> = Scalar<'u>(called "minOf" Operation.Min [ a; b ])
 
-    /// The greater of two scalars. F#'s own `max` stays for numbers.
     static member maxOf(a: Scalar<'u>, b: Scalar<'u>) : Scalar<'u> = Scalar<'u>(called "maxOf" Operation.Max [ a; b ])
 
-    /// The lesser of a number and a scalar.
     static member minOf(a: float<'u>, b: Scalar<'u>) : Scalar<'u> = Calculus.minOf (constant a, b)
 
-    /// The greater of a number and a scalar.
     static member maxOf(a: float<'u>, b: Scalar<'u>) : Scalar<'u> = Calculus.maxOf (constant a, b)
 
     static member private Choose<'q when 'q :> Quantity>(test: Inequality, yes: 'q, no: 'q) : 'q =
@@ -144,22 +119,17 @@ type Calculus =
             (Array.map2 (Expr.ifNegative test.NegativeIfTrue) yes.Parts no.Parts)
             (Notation.call "conditional" [ test.Notation; yes.Notation; no.Notation ])
 
-    /// One value where a comparison holds, and another elsewhere.
     static member conditional(test: Inequality, yes: Scalar<'u>, no: Scalar<'u>) : Scalar<'u> =
         Calculus.Choose(test, yes, no)
 
-    /// One value where a comparison holds, and another elsewhere.
     static member conditional(test: Inequality, yes: float<'u>, no: Scalar<'u>) : Scalar<'u> =
         Calculus.Choose(test, constant yes, no)
 
-    /// One value where a comparison holds, and another elsewhere.
     static member conditional(test: Inequality, yes: float<'u>, no: float<'u>) : Scalar<'u> =
         Calculus.Choose(test, constant yes, constant no)
 
-    /// One value where a comparison holds, and another elsewhere.
     static member conditional(test: Inequality, yes: Vector<'u>, no: Vector<'u>) : Vector<'u> =
         Calculus.Choose(test, yes, no)
 
-    /// One value where a comparison holds, and another elsewhere.
     static member conditional(test: Inequality, yes: Tensor<'u>, no: Tensor<'u>) : Tensor<'u> =
         Calculus.Choose(test, yes, no)

@@ -3,7 +3,6 @@ namespace FsiDsl
 open System.Text
 open FsiDsl.Kernels
 
-/// Expressions and programs as text.
 module internal Listing =
     let private jet (name: string) (index: int) (derivative: Derivative) : string =
         match derivative with
@@ -27,7 +26,6 @@ module internal Listing =
         | Leaf.Sample(_, index, derivative) -> jet "X" index derivative
         | other -> (string other).Replace(" ", "")
 
-    /// One line for each operation, then one for each named result.
     let ofExpressions (results: (string * Expr) list) : string =
         let text, count = StringBuilder(), ref 0
 
@@ -80,7 +78,6 @@ module internal Listing =
                   let operands = String.concat ", " ([ for operand in step.Operands -> $"t{operand}" ] @ detail)
                   $"  t{position} = {step.Operation} {operands}\n" ]
 
-/// What each pass of the compiler makes of an equation, place by place.
 [<Sealed>]
 type Compilation(equation: Equation) =
     let unknowns = Linearisation.Unknowns equation.Integrals
@@ -103,7 +100,6 @@ type Compilation(equation: Equation) =
             [ for programs, terms in blocks.Value ->
                   heading (Seq.map (fun (term: BilinearTerm) -> term.Place) terms) + Listing.ofProgram (pick programs) ]
 
-    /// The integrand in scalars, with constants folded and common terms shared.
     member _.Expanded: string =
         String.concat
             ""
@@ -111,7 +107,6 @@ type Compilation(equation: Equation) =
                   heading group.Places
                   + Listing.ofExpressions [ for term in group.Integrands -> "integrand", term.Value ] ]
 
-    /// The derivative by the unknowns: how each value and derivative of a test function is coupled to theirs.
     member _.Differentiated: string =
         String.concat
             ""
@@ -121,24 +116,19 @@ type Compilation(equation: Equation) =
                       [ for entry in List.collect snd sets ->
                             $"({Listing.ofTest entry.Test}, {Listing.ofTrial entry.Trial})", entry.Value ] ]
 
-    /// The integrand on the reference cell, with its measure.
     member _.PulledBack: string =
         String.concat
             ""
             [ for group in linearisation.Placed ->
                   heading group.Places + Listing.ofExpressions [ "integrand", group.PulledBack ] ]
 
-    /// The program that is split off, to compute the values stored at each point.
     member _.SetUp: string = listed _.SetUp.Code
 
-    /// The program that runs at each point for each application of the operator.
     member _.Operator: string = listed _.Apply
 
-    /// The operations a point in an application, in the place that has most.
     member _.Operations: int =
         blocks.Value |> Array.fold (fun most (programs, _) -> max most programs.Apply.OperationCount) 0
 
-    /// The values stored at a point, in the place that has most.
     member _.StoredValues: int =
         blocks.Value
         |> Array.fold (fun most (programs, _) -> max most (programs.SetUp.Code.Count Operation.ToStored)) 0

@@ -5,7 +5,6 @@ open FsiDsl.Kernels
 
 [<RequireQualifiedAccess>]
 module internal Fields =
-    /// The number of parts of a scalar, a vector or a tensor.
     let partsOf<'q> () : int =
         if typeof<'q> = typeof<Scalar<1>> then 1
         elif typeof<'q> = typeof<Vector<1>> then 3
@@ -25,7 +24,6 @@ module internal Fields =
     let create<'q when 'q :> Quantity> (name: string) (domain: Domain) (data: FieldData) : 'q =
         expose<'q> Source.Known name (FieldSymbol(name, domain, data))
 
-    /// The components of the global unknowns among some fields, in their order.
     let globalLeaves (source: FieldSymbol -> Source) (fields: FieldSymbol list) : Leaf[] =
         [| for field in List.filter (fun (field: FieldSymbol) -> field.IsGlobal) fields do
                for index in 0 .. field.Components - 1 -> Leaf.Sample(source field, index, Derivative.None) |]
@@ -47,8 +45,6 @@ module internal Fields =
             Some(if index = axis then Expr.one else Expr.zero)
         | _ -> None
 
-    /// Puts in place of each deferred quantity what it is on this mesh. The rate of a field that is not among the
-    /// unknowns is zero.
     let bindAmong (unknowns: FieldSymbol list) (domain: Domain) : Expr -> Expr =
         let rec atLevel (nesting: int) =
             let inner = lazy (atLevel (nesting + 1))
@@ -87,10 +83,8 @@ module internal Fields =
 
         atLevel 0
 
-    /// The same where nothing is being solved for.
     let bind (domain: Domain) : Expr -> Expr = bindAmong [] domain
 
-    /// The field whose components a quantity lists, and for each of its parts the component.
     let components (quantity: Quantity) : FieldSymbol * (int * int) list =
         let notAField () =
             refuse $"{quantity} is not a field. Make one with Field.scalar, Field.vector or Field.tensor."
@@ -108,7 +102,6 @@ module internal Fields =
         | [ field ] -> field, List.map snd found
         | _ -> notAField ()
 
-    /// A vector field on a plane mesh has no z component, and must not lose one unnoticed.
     let requireFits (field: FieldSymbol) (value: Quantity) : unit =
         if field.Components = 2 && value.Parts.Length = 3 && not (Expr.isZero value.Parts[2]) then
             let parts = Array.map (bind field.Domain) value.Parts
@@ -133,8 +126,6 @@ module internal Fields =
         | field, pairs when pairs = [ for i in 0 .. field.Components - 1 -> i, i ] -> field
         | field, _ -> refuse $"{quantity} is only a part of the field {field.Name}. Use the whole field here."
 
-/// Fields are scalars, vectors or tensors whose values at the nodes of a mesh can be assigned and solved for.
-/// They start at zero.
 [<AbstractClass; Sealed>]
 type Field =
     static member private Create<'q when 'q :> Quantity>
@@ -161,26 +152,21 @@ type Field =
 
         Fields.create<'q> name domain (FieldData(domain.Level, space))
 
-    /// A scalar field of degree 2 unless another is given, on the whole mesh or a region. It may jump at the
-    /// borders of the regions listed in `jumps`, or between all cells if it is `discontinuous`.
     static member scalar<[<Measure>] 'u>
         (mesh: Mesh, name: string, ?degree: int, ?region: string, ?jumps: string list, ?discontinuous: bool)
         : Scalar<'u> =
         Field.Create(mesh, name, degree, region, jumps, discontinuous)
 
-    /// A vector field, with the options of a scalar one.
     static member vector<[<Measure>] 'u>
         (mesh: Mesh, name: string, ?degree: int, ?region: string, ?jumps: string list, ?discontinuous: bool)
         : Vector<'u> =
         Field.Create(mesh, name, degree, region, jumps, discontinuous)
 
-    /// A tensor field, with the options of a scalar one.
     static member tensor<[<Measure>] 'u>
         (mesh: Mesh, name: string, ?degree: int, ?region: string, ?jumps: string list, ?discontinuous: bool)
         : Tensor<'u> =
         Field.Create(mesh, name, degree, region, jumps, discontinuous)
 
-    /// A field of the same rank and unit as a quantity, with the options of a scalar one.
     static member toHold<'q when 'q :> Quantity>
         (
             mesh: Mesh,
@@ -194,16 +180,12 @@ type Field =
         ignore quantity
         Field.Create<'q>(mesh, name, degree, region, jumps, discontinuous)
 
-    /// A new field in the space of another.
     static member like (name: string) (field: 'q) : 'q :> Quantity =
         let model = Fields.whole field
         Fields.create<'q> name model.Domain (FieldData(model.Domain.Level, model.Data.Recipe))
 
-    /// The number of a field's values, on all ranks together.
     static member size(field: Quantity) : int64 = (Fields.whole field).Data.Layout.GlobalCount
 
-    /// A quantity that is made once on each mesh where it is used. A case has no mesh until it runs, so this is how
-    /// its laws and conditions refer to fields.
     static member deferred (name: string) (make: Mesh -> 'q) : 'q :> Quantity =
         let on (domain: Domain) () = nonNull (box (make (domain.Owner :?> Mesh)))
         let symbol = DeferredSymbol(name, on >> DeferredStatements.Make)
@@ -213,12 +195,9 @@ type Field =
 
         Quantity.create<'q> parts (Notation.name name)
 
-    /// What a deferred quantity is on one mesh.
     static member on (mesh: Mesh) (quantity: 'q) : 'q :> Quantity =
         Quantity.create<'q> (Array.map (Fields.bind mesh.Domain) quantity.Parts) quantity.Notation
 
-    /// A quantity that exists in one region alone, as a field declared there does. On the region's surface it is read
-    /// from the inside; elsewhere it is refused, and written as zero.
     static member onlyIn (mesh: Mesh) (region: string) (quantity: 'q) : 'q :> Quantity =
         let domain = mesh.Domain
 
@@ -254,20 +233,16 @@ type Field =
                 let known = if arrays.Length = 0 then "none" else arrays |> Array.map _.Name |> String.concat ", "
                 refuse $"The mesh {mesh.Source.Name} has no array \"{name}\". Its arrays are: {known}.")
 
-    /// A point or cell array of the mesh's file, taken to be in SI units.
     static member scalarArray<[<Measure>] 'u>(name: string, ?region: string) : Scalar<'u> = Field.Array(name, region)
 
-    /// A point or cell array of the mesh's file with two or three components, taken to be in SI units.
     static member vectorArray<[<Measure>] 'u>(name: string, ?region: string) : Vector<'u> = Field.Array(name, region)
 
 [<AutoOpen>]
 module FieldFunctions =
-    /// A field's test function, which has the field's unit. Using it in an equation makes the field an unknown.
     let test (field: 'q) : 'q :> Quantity =
         let symbol = Fields.whole field
         Quantity.result<'q> "test" [ field ] (Fields.expose<'q> Source.Test symbol.Name symbol).Parts
 
-    /// The distance to a boundary on the initial mesh, measured from node to node.
     let distanceTo (boundary: string) : Scalar<m> =
         Field.deferred $"distanceTo({boundary})" (fun mesh ->
             let distance = Field.scalar<m>(mesh, "distance")

@@ -3,26 +3,20 @@ namespace FsiDsl
 open FsiDsl.Kernels
 
 type internal Integral =
-    {
-        OnFaces: bool
-        /// Whether it is a plain number and no integral. Its selection is then empty.
-        IsLumped: bool
-        Selection: Selection
-        Integrand: Expr
-        /// The displacement of the mesh that it is taken on.
-        Motion: Expr[] option
-        Quadrature: int option
-        Text: string
-    }
+    { OnFaces: bool
+      IsLumped: bool
+      Selection: Selection
+      Integrand: Expr
+      Motion: Expr[] option
+      Quadrature: int option
+      Text: string }
 
     member this.Expressions: Expr list = this.Integrand :: List.ofArray (defaultArg this.Motion [||])
 
-/// A form of any unit, as a member of a system. It states that the form vanishes for all test functions.
 [<AbstractClass>]
 type Equation internal (integrals: Integral list) =
     member internal _.Integrals: Integral list = integrals
 
-    /// What tells this form from any other.
     member internal _.Key: obj =
         [ for term in integrals -> term.OnFaces, term.IsLumped, term.Selection, term.Expressions, term.Quadrature ]
 
@@ -35,7 +29,6 @@ type Equation internal (integrals: Integral list) =
         else
             (integrals |> List.map _.Text |> String.concat "\n").TrimStart('+', ' ')
 
-/// A sum of integrals with one unit. In 2D it is taken over one metre of depth.
 [<Sealed>]
 type Form<[<Measure>] 'u> internal (integrals: Integral list) =
     inherit Equation(integrals)
@@ -64,7 +57,6 @@ type Form<[<Measure>] 'u> internal (integrals: Integral list) =
     static member (/)(a: Form<'u>, b: Scalar<'v>) : Form<'u / 'v> = 1.0 / b * a
     static member (/)(a: Form<'u>, b: float<'v>) : Form<'u / 'v> = 1.0 / constant b * a
 
-/// A number that is an integral. Whatever uses it brings it up to date first.
 [<Sealed>]
 type internal TotalSymbol(form: Equation) =
     inherit NumberSymbol("total", nan, None)
@@ -116,19 +108,18 @@ module Integrals =
             Quadrature = None
             Text = $"+ {measure} \"{selection}\" {Notation.within 4 integrand.Notation}" } ]
 
-    /// The integral over a region.
     let dx (region: string) (integrand: Scalar<'u>) : Form<'u * m^3> =
         Form<'u * m^3>(integral false (Selection.Parse region) integrand)
 
-    /// The integral over a boundary or an interface. A face between two cells counts once.
     let ds (boundary: string) (integrand: Scalar<'u>) : Form<'u * m^2> =
         Form<'u * m^2>(integral true (Selection.Parse boundary) integrand)
 
-    /// A term that is no integral, for the equation of a global unknown: `lumped (stiffness * x * test x)`.
     let lumped (term: Scalar<'u>) : Form<'u> =
         Form<'u>
             [ for own in integral false (Selection.Of []) term ->
-                  { own with IsLumped = true; Text = $"+ lumped {Notation.within 4 term.Notation}" } ]
+                  { own with
+                      IsLumped = true
+                      Text = $"+ lumped {Notation.within 4 term.Notation}" } ]
 
     let internal dxOver (parts: int seq) (integrand: Scalar<'u>) : Form<'u * m^3> =
         Form<'u * m^3>(integral false (Selection.Of parts) integrand)
@@ -136,7 +127,6 @@ module Integrals =
     let internal dsOver (kinds: int seq) (integrand: Scalar<'u>) : Form<'u * m^2> =
         Form<'u * m^2>(integral true (Selection.Of kinds) integrand)
 
-    /// The same form on the mesh moved by a displacement: its measures, `grad`, `position` and `normal` follow.
     let movedBy (displacement: Vector<m>) (form: Form<'u>) : Form<'u> =
         Form<'u>
             [ for term in form.Integrals ->
@@ -147,15 +137,13 @@ module Integrals =
                       Motion = Some displacement.Parts
                       Text = $"{term.Text} moved by {displacement}" } ]
 
-    /// The part of a form that lies in the cells of a region, without any integral over faces.
     let restrictedTo (region: string) (form: Form<'u>) : Form<'u> =
         Form<'u>
             [ for term in form.Integrals do
                   if not (term.OnFaces || term.IsLumped) then
-                      { term with Selection = Selection.Join('&', term.Selection, Selection.Parse region) } ]
+                      { term with
+                          Selection = Selection.Join('&', term.Selection, Selection.Parse region) } ]
 
-    /// The same form with another field's test function in place of this field's, and without the terms of all
-    /// other test functions.
     let retested (field: Vector<'v>) (other: Vector<'w>) (form: Form<'u>) : Form<'u * 'w / 'v> =
         let own, replacement = Fields.whole field, Fields.whole other
 
@@ -168,15 +156,11 @@ module Integrals =
 
         Form<'u * 'w / 'v> [ for term in form.Integrals -> { term with Integrand = replace term.Integrand } ]
 
-    /// The same form with so many Gauss points a direction. An equation has its highest degree plus one by default,
-    /// and a functional one more.
     let withQuadrature (points: int) (form: Form<'u>) : Form<'u> =
         if points < 1 || points > 10 then
             refuse $"A quadrature has from 1 to 10 points a direction, and not {points}."
 
         Form<'u> [ for term in form.Integrals -> { term with Quadrature = Some points } ]
 
-    /// An integral as a scalar, for use inside another form: a flow rate in an outlet's pressure, say. Where it
-    /// depends on an unknown, the solver takes that into account.
     let total (form: Form<'u>) : Scalar<'u> =
         Quantity.create [| Expr.leaf (Leaf.Number(TotalSymbol form)) |] (Notation.name $"total({form})")

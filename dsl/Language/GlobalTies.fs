@@ -3,8 +3,6 @@ namespace FsiDsl
 open System
 open FsiDsl.Kernels
 
-/// One `tied` condition in a system: x = T y + g at the entries that no later condition takes, for the global
-/// unknowns y. It gives the solvers the weights T.
 [<Sealed>]
 type internal GlobalTie(condition: Dirichlet, later: Dirichlet list, unknowns: FieldSymbol list) =
     inherit Tie()
@@ -53,7 +51,6 @@ type internal GlobalTie(condition: Dirichlet, later: Dirichlet list, unknowns: F
     member _.Leads(index: int) : bool = columns |> List.exists (fun (k, _, _) -> k = index)
     member _.Read() : float[] = entries |> Array.map (fun entry -> field.Data.Values[entry])
 
-    /// Computes the weights anew. It spoils the field's tied values, so the condition must be imposed after it.
     member this.Renew() : unit =
         version <- version + 1L
 
@@ -61,14 +58,12 @@ type internal GlobalTie(condition: Dirichlet, later: Dirichlet list, unknowns: F
             derivative.Impose()
             this.Read().CopyTo(weights, 0)
 
-    /// Adds T times a change of the global unknowns to the field.
     member _.Follow(change: float[]) : unit =
         field.Data.Write(fun target ->
             for k, _, weights in columns do
                 for i in 0 .. entries.Length - 1 do
                     target[entries[i]] <- target[entries[i]] + change[k] * weights[i])
 
-    /// Adds this rank's share of [Tᵀ T | Tᵀ (wanted - present values)] to a matrix that is stored by rows.
     member this.AddNormalEquations(wanted: float[], sums: float[]) : unit =
         let misfit = Array.map2 (-) wanted (this.Read())
 
@@ -78,7 +73,6 @@ type internal GlobalTie(condition: Dirichlet, later: Dirichlet list, unknowns: F
                     if entries[i] < field.Data.Space.OwnedLength then
                         sums[k * (globals.Length + 1) + j] <- sums[k * (globals.Length + 1) + j] + row[i] * column[i]
 
-/// The conditions of a system, among which some may tie fields to global unknowns. Every method is collective.
 [<Sealed>]
 type internal SystemConditions(conditions: Dirichlet list, unknowns: FieldSymbol list) =
     let globals = unknowns |> List.filter _.IsGlobal
@@ -104,7 +98,7 @@ type internal SystemConditions(conditions: Dirichlet list, unknowns: FieldSymbol
 
     /// The change of the global unknowns that brings the tied entries nearest to some values.
     let fit (wanted: float[] list) : float[] =
-        let sums = Array.zeroCreate<float> (count * (count + 1))
+        let sums = Array.zeroCreate<float>(count * (count + 1))
         List.iter2 (fun (tie: GlobalTie) values -> tie.AddNormalEquations(values, sums)) ties wanted
         unknowns.Head.Data.Mesh.Machine.Communicator.Sum(Span sums)
         let rows = Array.chunkBySize (count + 1) sums
@@ -117,7 +111,6 @@ type internal SystemConditions(conditions: Dirichlet list, unknowns: FieldSymbol
         PivotingLu(SparseMatrix.FromRows(count, count, fill)).Solve change
         if Array.forall Double.IsFinite change then change else Array.zeroCreate count
 
-    /// Whether a tie depends on the global unknown with this index.
     member _.Leads(index: int) : bool = ties |> List.exists _.Leads(index)
 
     member _.Fixings(field: FieldSymbol) : Fixing list =
@@ -127,8 +120,6 @@ type internal SystemConditions(conditions: Dirichlet list, unknowns: FieldSymbol
                   | Some tie -> for own in condition.Fixings -> Fixing(own.Place, own.Component, own.Spared, Tie = tie)
                   | None -> yield! condition.Fixings ]
 
-    /// Writes the conditions' values. If it `fits`, the global unknowns first take the values that change the tied
-    /// entries least, so that a good guess at a field is not spoilt by a poor one at them.
     member _.Impose(fits: bool) : unit =
         let before = ties |> List.map _.Read()
         ties |> List.iter _.Renew()
@@ -137,10 +128,8 @@ type internal SystemConditions(conditions: Dirichlet list, unknowns: FieldSymbol
         if fits && not ties.IsEmpty then
             shift (fit before)
 
-    /// Lets the tied entries follow a change that the global unknowns have made.
     member _.Follow(change: float[]) : unit = ties |> List.iter _.Follow(change)
 
-/// Makes conditions that tie a field to global unknowns.
 [<AutoOpen; AbstractClass; Sealed>]
 type TiedConditions =
     static member private Tie(condition: Dirichlet, unknowns: Quantity list) : Dirichlet =
@@ -148,15 +137,17 @@ type TiedConditions =
 
         for leader in leaders do
             if not leader.IsGlobal then
-                refuse $"{leader.Name} is a field, and only global unknowns can be tied to. Make one with Global.scalar."
+                refuse
+                    $"{leader.Name} is a field, and only global unknowns can be tied to. Make one with Global.scalar."
 
         condition.TiedTo leaders
 
-    /// A value on a boundary that is linear in some global unknowns, which are then solved for. The test function is
-    /// tied alike, so the field's reaction enters their equations: a flux for a temperature, a force for a velocity.
-    static member tied<'q when 'q :> Quantity>(field: 'q, boundary: string, value: 'q, unknowns: Quantity list) : Dirichlet =
+    static member tied<'q when 'q :> Quantity>
+        (field: 'q, boundary: string, value: 'q, unknowns: Quantity list)
+        : Dirichlet =
         TiedConditions.Tie(DirichletConditions.Create(field, true, boundary, value), unknowns)
 
-    /// The same throughout a region.
-    static member tiedIn<'q when 'q :> Quantity>(field: 'q, region: string, value: 'q, unknowns: Quantity list) : Dirichlet =
+    static member tiedIn<'q when 'q :> Quantity>
+        (field: 'q, region: string, value: 'q, unknowns: Quantity list)
+        : Dirichlet =
         TiedConditions.Tie(DirichletConditions.Create(field, false, region, value), unknowns)
