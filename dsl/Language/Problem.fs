@@ -81,6 +81,8 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
                 |> List.rev
                 |> List.reduce followedBy
 
+        let count = SolveCount.On domain.Level
+        count.Value <- count.Value + 1L
         name |> Option.iter (fun name -> domain.Solves.Add((name, convergence.Iterations)))
         convergence
 

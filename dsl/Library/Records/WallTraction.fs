@@ -20,7 +20,7 @@ let private declare (state: State) : Vector<Pa> * Effect =
     let update (momentum: Form<W>) =
         if not (latest.Value |> Option.exists (fun (known, _) -> obj.ReferenceEquals(known, momentum))) then
             let equation = mass - retested state.Velocity field (missed momentum)
-            latest.Value <- Some(momentum, Problem([ equation ], [], solver, Stopping.scaled 1e-8))
+            latest.Value <- Some(momentum, Problem([ equation ], [], solver, Stopping.scaled 1e-5))
 
         (snd latest.Value.Value).Solve() |> ignore
 

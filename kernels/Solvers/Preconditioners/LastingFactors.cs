@@ -2,6 +2,14 @@ using System.Numerics;
 
 namespace FsiDsl.Kernels;
 
+/// <summary>The number of problems that have been solved on a mesh, by which an operator's age is told.</summary>
+internal sealed class SolveCount
+{
+    public long Value { get; set; }
+
+    public static SolveCount On(MeshLevel mesh) => mesh.Derived(() => new SolveCount());
+}
+
 /// <summary>
 /// Sparse factors that take the place of a V-cycle once the operator of its level has lasted long enough to pay for
 /// them, as those of a mesh's motion and of a pressure do. The rule looks at counts alone, so that runs repeat.
@@ -15,6 +23,9 @@ internal sealed class LastingFactors<T>(Level<T> level)
     private const long MostEntries = 64_000_000;
     private const int LeastPatience = 48;
 
+    // One long solve does not show that an operator will last.
+    private const int LeastSolves = 3;
+
     // Factors that leave more of a residual than this have lost too much to rounding.
     private const double MostDefect = 0.05;
 
@@ -23,9 +34,11 @@ internal sealed class LastingFactors<T>(Level<T> level)
         [.. level.System.Compile(level.System.All, level.System.All, level.IsCoarse).Select(t => t.Programs.SetUp)]
     );
 
+    private readonly SolveCount solves = SolveCount.On(level.System.Mesh);
     private DirectSolver<T, T>? factors;
     private double patience = Patience(level);
     private long applications;
+    private long firstSolve;
     private bool inUse;
 
     /// <summary>The level's operator has changed.</summary>
@@ -39,16 +52,18 @@ internal sealed class LastingFactors<T>(Level<T> level)
     /// <summary>Solves by the factors and says so, or else leaves the correction to the caller.</summary>
     public bool TryApply(AlignedArray<T> residual, AlignedArray<T> correction)
     {
+        firstSolve = applications == 0 ? solves.Value : firstSolve;
+        bool isDue = applications >= patience && solves.Value >= firstSolve + LeastSolves;
         if (inUse)
         {
             factors!.Apply(residual, correction);
         }
-        else if ((applications == 0 || applications >= patience) && coefficients.Refresh())
+        else if ((applications == 0 || isDue) && coefficients.Refresh())
         {
             // A lagged operator stays as it is while its coefficients move on, and so must not count as lasting.
-            applications = 0;
+            (applications, firstSolve) = (0, solves.Value);
         }
-        else if (applications >= patience)
+        else if (isDue)
         {
             inUse = Factor(residual, correction);
             (patience, factors) = inUse ? (patience, factors) : (double.PositiveInfinity, null);
