@@ -33,18 +33,28 @@ module internal MeanPressure =
         let share = start - dot along position
         (parts.GetOrCreateValue state).Add((boundary, known, share * known))
 
-        // A solid that runs through the period is a wall, on which only a periodic pressure can act.
-        let immersed = state.Solids |> List.map _.Region |> List.filter (fun region -> not (mesh.HasBoundary(within region boundary)))
+        // The gradient acts in solids too, as it does exactly in incompressible ones. On walls, the linear part is no
+        // load for the fluid, but it is one for a rigid body.
         let walls = within state.Fluid (state.Boundaries [ Role.Wall; Role.MovingWall ])
 
         Effect.load (
             Boundary.moved
                 state
-                (dx (anyOf (state.Fluid :: immersed)) (drop * dot along phi) + ds walls (share * drop * dot normal phi))
+                (dx everywhere (drop * dot along phi) + ds walls (share * drop * dot normal phi))
         )
 
     /// The force of the linear parts on some faces of the fluid, along an axis.
     let forceOn (state: State) (surface: string) (axis: Vector<1>) : Form<N> =
+        let has (faces: string) = state.Mesh.HasBoundary faces
+        let shared (first: string) (second: string) = without (without second first) first
+
+        for boundary, _, _ in parts.GetOrCreateValue state do
+            if has (shared surface state.Interface) && has (anyOf [ within state.Solid boundary; shared boundary state.Interface ]) then
+                announce
+                    state.Mesh
+                    ($"Warning: a solid reaches \"{boundary}\", where the mean pressure jumps. The force on it is that on "
+                     + "its faces as they are meshed. For the force on a whole body, keep it off the periodic boundaries.")
+
         List.sum [ for _, _, pressure in parts.GetOrCreateValue state -> ds surface (pressure * dot normal axis) ]
         |> Boundary.moved state
 
