@@ -20,11 +20,6 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
     [<Literal>]
     static let Kink = 7e-4
 
-    /// At the vertices of quadratic triangles a shape function has no integral, and gives no normal. It counts from
-    /// this share of a face's measure on.
-    [<Literal>]
-    static let LeastWeight = 0.004
-
     let domain, data, dimension = field.Domain, field.Data, field.Components
 
     let places =
@@ -38,21 +33,31 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
     let directions = Array.init dimension (fun _ -> FieldData(domain.Level, data.Recipe))
     let mutable held: Position[][] = [||]
 
+    /// The integral of the normal with a shape function is the normal at that function's centroid. On triangles and at
+    /// degree 3 this is not the node, so the error would be of first order, and the faces' mean normal is taken.
     let flux =
-        let form = dsOver [ for place in places -> place.Index ] (dot normal (Fields.expose<Vector<1>> Source.Test "test" field))
-        let integrals = [ for term in form.Integrals -> { term with Motion = motion } ]
+        let level, degree = domain.Level, data.Recipe.Degree
 
-        LinearForm(
-            data.Layout,
-            [| for group in Placement.place domain (data.Recipe.Degree + 1) integrals do
-                   yield! Linearisation.Tested(domain, [ field ], group, group.PulledBack) |]
-        )
+        let isTriangle (struct (cell: int, face: int)) =
+            ReferenceCell.Of(level.Cells[cell].Shape).FaceShape face = Shape.Triangle
 
-    /// The six entries of n nᵀ, and the face's measure.
-    let moments =
-        [| for i, j in Jacobi.entries do
-               Fields.bind domain (Expr.multiply normal.Parts[i] normal.Parts[j])
-           Mapping(domain, true, motion).Measure |]
+        let hasTriangles = level.Machine.Communicator.Any(places |> Seq.collect level.Members |> Seq.exists isTriangle)
+
+        if degree = 3 || (degree > 1 && hasTriangles) then
+            None
+        else
+            let phi = Fields.expose<Vector<1>> Source.Test "test" field
+            let form = dsOver [ for place in places -> place.Index ] (dot normal phi)
+            let moved = [ for term in form.Integrals -> { term with Motion = motion } ]
+
+            let terms =
+                [| for group in Placement.place domain (degree + 1) moved do
+                       yield! Linearisation.Tested(domain, [ field ], group, group.PulledBack) |]
+
+            Some(LinearForm(data.Layout, terms))
+
+    /// The six entries of n nᵀ.
+    let moments = [| for i, j in Jacobi.entries -> Fields.bind domain (Expr.multiply normal.Parts[i] normal.Parts[j]) |]
 
     let sampler = Sampling.sampler domain places motion (data.Recipe.Degree, true) moments
     let momentLayout = Layout.Of(domain.Level, [ data.Recipe.WithComponents moments.Length ])
@@ -60,13 +65,13 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
 
     /// A node's directions, and whether it lies on a kink that is too slight for a corner.
     let directionsAt (moment: float[]) (integral: Position) : Position[] * bool =
-        let eigen = Expr.decomposed moment[..5]
+        let eigen = Expr.decomposed moment
         let axis k = Position(eigen[3 + 3 * k], eigen[4 + 3 * k], eigen[5 + 3 * k])
         let normals = Array.init (eigen[..2] |> Array.filter (fun value -> value > Corner)).Length axis
         let inTheirSpan = normals |> Array.sumBy (fun direction -> pown (direction.Dot integral) 2)
 
-        let isReliable =
-            integral.Length > LeastWeight * moment[6] && inTheirSpan > 0.8 * integral.Dot integral
+        // On the axis of a body of revolution, the integral vanishes or has no meaning.
+        let isReliable = inTheirSpan > 0.8 * integral.Dot integral
 
         match normals.Length with
         | 1 when isReliable -> [| unit integral |], eigen[1] > Kink
@@ -76,12 +81,12 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
     let find () =
         let integrals, means = data.Layout.Borrow<float>(), momentLayout.Borrow<float>()
         refresh ()
-        flux.Assemble integrals
+        flux |> Option.iter _.Assemble(integrals)
         sampler.Interpolate(momentLayout, means)
 
         let found =
             [| for node in nodes do
-                   let part i = if i < dimension then integrals[node * dimension + i] else 0.0
+                   let part i = if flux.IsSome && i < dimension then integrals[node * dimension + i] else 0.0
                    let moment = means.Slice(node * moments.Length, moments.Length).ToArray()
                    directionsAt moment (Position(part 0, part 1, part 2)) |]
 

@@ -4,9 +4,10 @@ namespace FsiDsl
 /// Where faces meet at more than about 33°, a node is held along the normals of them all.
 [<AutoOpen; AbstractClass; Sealed>]
 type SlidingConditions =
-    /// The field has the normal component of `wall`, or none, on the boundary as it is `movedBy` a displacement. A
-    /// node's normal is the integral of the normal with its shape function, after Engelman, Sani and Gresho, so that
-    /// nothing flows through the boundary as a whole. The normals are found anew before each solve.
+    /// The field has the normal component of `wall`, or none, on the boundary as it is `movedBy` a displacement. The
+    /// normals are found anew before each solve. They are those of Engelman, Sani and Gresho, with which nothing flows
+    /// through the boundary as a whole. On triangular faces and at degree 3 those would be of first order only, so the
+    /// faces' mean normals are taken, which let a flow of the order of the elements pass.
     static member sliding: field: Vector<'u> * boundary: string * ?wall: Vector<'u> * ?movedBy: Vector<m> -> Dirichlet
 
     /// A velocity that takes the nodes of a boundary, within `duration`, from the displacement `start` to places on

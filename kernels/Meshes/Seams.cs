@@ -57,6 +57,12 @@ internal sealed class Seams
     /// <summary>A node's key without the translations of its shift, which is that of its partner.</summary>
     public static NodeKey Joined(NodeKey key, int shift) => Shifted(key, shift, PrimeField.Negate(1));
 
+    /// <summary>An offset less the whole periods in it, so that it is about as short as it can be.</summary>
+    public Position Reduced(Position offset) =>
+        Enumerable.Repeat(translations, 8)
+            .SelectMany(sweep => sweep)
+            .Aggregate(offset, (rest, step) => rest - (Math.Round(rest.Dot(step) / step.Dot(step)) * step));
+
     public Position Offset(int shift) =>
         translations.Where((_, k) => ((shift >> k) & 1) == 1).Aggregate(default(Position), (sum, step) => sum + step);
 

@@ -29,7 +29,7 @@ internal sealed class PointLocator(FieldData positions, int[] parts)
 
     /// <summary>
     /// For each of this rank's points, what read(cell, point of the reference cell) gives on the rank that owns the
-    /// cell; or null for a point outside. On a periodic mesh, a point may lie in a neighbouring copy.
+    /// cell; or null for a point outside. On a periodic mesh, a point may lie in any copy.
     /// Collective: each rank brings its own points, or none.
     /// </summary>
     /// <param name="points">The points. In a plane their third coordinate is zero.</param>
@@ -38,10 +38,14 @@ internal sealed class PointLocator(FieldData positions, int[] parts)
     public double[]?[] Sample(Position[] points, int width, Func<int, double[], double[]> read)
     {
         double[]?[] values = SampleInside(points, width, read);
-        if (mesh.Topology.Seams.Images[1..] is { Length: > 0 } images)
+        if (mesh.Topology.Seams.Images is { Length: > 1 } images)
         {
+            Box whole = covers.SelectMany(cover => cover).Aggregate(Box.Empty, (box, other) => box.With(other));
+            Position middle = 0.5 * (whole.Low + whole.High);
+            Position Nearer(Position point) => middle + mesh.Topology.Seams.Reduced(point - middle);
             int[] missing = [.. Enumerable.Range(0, points.Length).Where(i => values[i] is null)];
-            double[]?[] found = SampleInside([.. from i in missing from step in images select points[i] + step], width, read);
+            double[]?[] found =
+                SampleInside([.. from i in missing from step in images select Nearer(points[i]) + step], width, read);
             foreach ((int i, double[]?[] answers) in missing.Zip(found.Chunk(images.Length)))
             {
                 values[i] = Array.Find(answers, answer => answer is not null);
