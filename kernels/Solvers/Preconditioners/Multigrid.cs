@@ -55,6 +55,9 @@ internal sealed class Multigrid<T>(
     private readonly LastingFactors<T>? factors = below is null ? null : new(level);
     private bool boundsAreStale;
 
+    // The smoother, while it needs no coarse correction.
+    private ChebyshevSmoother<T>? alone;
+
     public void Renew(bool full)
     {
         bool changed = level.Operator.Update();
@@ -68,9 +71,16 @@ internal sealed class Multigrid<T>(
         {
             smoother.Renew(full);
             boundsAreStale &= !full;
+            if (full && below is not null && smoother is ChebyshevSmoother<T> polynomial)
+            {
+                alone = SmoothModes.LieAbove(polynomial.Reach, level, polynomial.InverseDiagonal, lower) ? polynomial : null;
+            }
         }
 
-        below?.Renew(full);
+        if (alone is null)
+        {
+            below?.Renew(full);
+        }
     }
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
@@ -83,14 +93,24 @@ internal sealed class Multigrid<T>(
 
         for (int cycle = 0; cycle < cycles; cycle++)
         {
+            if (alone is not null && oneSided && cycle == 0)
+            {
+                alone.Solve(residual, correction);
+                continue;
+            }
+
             if (below is null || !oneSided)
             {
                 smoother.Smooth(residual, correction, cycle == 0);
             }
 
-            if (below is not null)
+            if (below is not null && alone is null)
             {
                 Correct(below, residual, correction, oneSided && cycle == 0);
+            }
+
+            if (below is not null)
+            {
                 smoother.Smooth(residual, correction, false);
             }
         }

@@ -54,7 +54,7 @@ internal sealed unsafe class Chebyshev<T>(
     public double Top { get; set; } = 1;
 
     [Collective]
-    public void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero)
+    public void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero, int moreSteps = 0)
     {
         double centre = Top * (1 + (1 / recipe.Ratio)) / 2,
             radius = Top - centre;
@@ -67,7 +67,7 @@ internal sealed unsafe class Chebyshev<T>(
             layout.Clear(product);
         }
 
-        for (int k = 0; k < recipe.Degree; k++)
+        for (int k = 0; k < recipe.Degree + moreSteps; k++)
         {
             bool empty = fromZero && k == 0;
             if (!empty)
@@ -142,6 +142,12 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
                 );
         }
     }
+
+    /// <summary>The least eigenvalue of the scaled operator that the polynomial damps well.</summary>
+    public double Reach => iteration.Top / recipe.Ratio;
+
+    /// <summary>Smooths from zero with as many products as <see cref="Smooth"/> takes from a guess.</summary>
+    public void Solve(AlignedArray<T> b, AlignedArray<T> x) => iteration.Smooth(b, x, true, 1);
 
     public void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero) => iteration.Smooth(b, x, fromZero);
 }
