@@ -20,8 +20,8 @@ internal sealed class Machine(Communicator communicator, Team team, int vectorBy
     /// <summary>A system with more unknowns than this saves memory at some cost in time.</summary>
     public long LargeSystem { get; init; } = 400_000;
 
-    /// <summary>A rank with more cells than this in 3D, or five times as many in 2D, collects its garbage.</summary>
-    public int LargeMesh { get; init; } = 10_000;
+    /// <summary>A rank whose nodes have more coordinates than this, all told, collects its garbage.</summary>
+    public int LargeMesh { get; init; } = 300_000;
 
     /// <summary>Multigrid never factors a level with more unknowns than this, if it can aggregate it.</summary>
     public int LargestFactored { get; init; } = 30_000;

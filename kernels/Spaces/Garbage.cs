@@ -44,5 +44,5 @@ internal static class Garbage
     }
 
     private static bool IsLarge(MeshLevel mesh, int times) =>
-        mesh.Cells.Length > times * mesh.Machine.LargeMesh * (mesh.Dimension == 3 ? 1 : 5);
+        mesh.Coordinates.Values.Length > times * mesh.Machine.LargeMesh;
 }

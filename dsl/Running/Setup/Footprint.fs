@@ -21,7 +21,7 @@ let private perCell (dimension: int) (degree: int) (shape: Shape) : float * floa
         | Shape.Triangle -> 0.5, 1500.0
         | Shape.Hexahedron -> 1.05, 1000.0
         | Shape.Prism -> 0.55, 2200.0
-        | _ -> 0.2, 3600.0
+        | _ -> 0.2, 1500.0
 
     let unknowns =
         share * (float dimension * pown (float degree) dimension + pown (float (degree - 1)) dimension)
