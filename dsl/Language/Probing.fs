@@ -1,0 +1,106 @@
+/// Evaluates quantities at points. A point is data: no number of them compiles anything more.
+module internal FsiDsl.Probing
+
+open FsiDsl.Kernels
+
+/// A function that gives the positions of the nodes on the moved mesh, and computes them only if it has moved on.
+let private movedPositions (domain: Domain) (displacement: Vector<m>) : unit -> FieldData =
+    let compile () =
+        let positions = FieldSymbol("position", domain, FieldData(domain.Level, domain.Level.GeometrySpace))
+        let assign = Sampling.assignment positions None (initialPosition + displacement)
+        let bound = Array.map (Fields.bind domain) displacement.Parts
+        let program = Sampling.results domain (Array.map (Mapping(domain, false, None).PullBack) bound)
+        let inputs, refresh = Coefficients(domain.Level, [| program |]), Sampling.refresher domain bound
+
+        fun () ->
+            refresh ()
+
+            if inputs.Refresh() then
+                assign ()
+
+            positions.Data
+
+    domain.Compiled(("positions", displacement.Parts), compile)
+
+/// A quantity's parts at one point after another, on the initial mesh or on that moved by a displacement. Collective:
+/// all ranks give the same points, and get the same values.
+let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> option) : float[] =
+    let shift = motion |> Option.map _.Parts
+    let all, width = Array.append quantity.Parts (defaultArg shift [||]), quantity.Parts.Length
+
+    let domain =
+        match Expr.fields all with
+        | field :: _ -> field.Domain
+        | [] -> refuse $"{quantity} has no field, and so no mesh. Assign it to a field first."
+
+    for point in points do
+        if point.Length < domain.Dimension || (point.Length > domain.Dimension && point[2] <> 0.0) then
+            refuse (
+                $"A point of this mesh has {domain.Dimension} coordinates, "
+                + $"and {quantity} is asked for at one with {point.Length}."
+            )
+
+        Statements.Note(fun () -> [ { Statement.On("", all) with Point = point } ])
+
+    let compile () =
+        let values, shift =
+            Array.map (Fields.bind domain) quantity.Parts, Option.map (Array.map (Fields.bind domain)) shift
+
+        let fields = Expr.fields (Array.append values (defaultArg shift [||]))
+
+        let parts =
+            domain.Topology.Parts everywhere
+            |> Array.filter (fun part -> fields |> List.forall (fun field -> field.Data.Recipe.Covers part))
+
+        parts,
+        Sampling.results domain (Array.map (Mapping(domain, false, shift).PullBack) values),
+        Sampling.refresher domain values
+
+    let parts, program, refresh = domain.Compiled(("probe", quantity.Parts, shift), compile)
+
+    let positions =
+        motion |> Option.fold (fun _ moved -> movedPositions domain moved ()) domain.Level.Coordinates
+
+    let locator = domain.Compiled(("locator", positions, parts), (fun () -> PointLocator(positions, parts)))
+    refresh ()
+
+    // The script's functions behind the uniforms are called here, and never on the search's threads.
+    let fixedNow = program.WithPresentNumbers()
+    let ranks = domain.Level.Machine.Communicator
+
+    let targets =
+        [| for point in points -> Position(point[0], point[1], Array.item 2 [| yield! point; 0.0 |]) |]
+
+    // One rank asks for all. The last entry that it passes on is one more than the index of a point outside.
+    let values = Array.zeroCreate<float>(points.Length * width + 1)
+
+    locator.Sample(
+        (if ranks.Rank = 0 then targets else [||]),
+        width,
+        fun cell local -> ReferenceBackEnd.Results(fixedNow, cell, local)
+    )
+    |> Array.iteri (fun index found ->
+        match found with
+        | null -> values[values.Length - 1] <- float (index + 1)
+        | own -> Array.blit own 0 values (index * width) width)
+
+    ranks.Sum(System.Span values)
+
+    if Array.last values > 0.0 then
+        refuse (
+            $"The point {Sampling.pointText domain (Array.ofList points[int (Array.last values) - 1])} is outside the "
+            + $"part of the mesh where {quantity} lives. Check its coordinates, which are in metres."
+        )
+
+    values[.. values.Length - 2]
+
+let withUnits (values: float[]) : float<'u>[] = Array.map LanguagePrimitives.FloatWithMeasure values
+
+let at
+    (quantity: Quantity)
+    (x: float<m>)
+    (y: float<m>)
+    (z: float<m> option)
+    (movedBy: Vector<m> option)
+    : float<'u>[] =
+    withUnits (valuesAt quantity [| List.map float (x :: y :: Option.toList z) |] movedBy)
