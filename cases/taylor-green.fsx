@@ -14,7 +14,7 @@ case "taylor-green" [
     mesh square
     fluid "domain" (Fluid.newtonian (density = 1.0<kg / m^3>, viscosity = viscosity))
     initialVelocity (vector (drift + 1.0<m / s> * sin x * cos y, -1.0<m / s> * cos x * sin y))
-    time 0.01<s> 5.0<s>
+    time 0.005<s> 5.0<s>
     record "probe" (velocityAt (1.0<m>, 2.0<m>))
 ]
 |> run

@@ -19,7 +19,7 @@ let private helmholtz (grid: Mesh) : float =
     sqrt (float (integrate grid (dx everywhere ((u - exact) * (u - exact)))))
 
 /// The vortices of Taylor and Green at t = 1, when they have drifted 2 m along x and 1 m along y.
-let private vortices (place: Mesh -> Mesh) (refinements: int) (step: float<s>) : Simulation * float =
+let private vortices (refinements: int) (step: float<s>) : float =
     let side = 2.0 * Math.PI * 1.0<m>
 
     let exact (t: float) =
@@ -28,13 +28,13 @@ let private vortices (place: Mesh -> Mesh) (refinements: int) (step: float<s>) :
 
     let simulation =
         finished
-            [ mesh (Mesh.rectangle (side, side, (2, 2)) |> alongXY |> Mesh.refine refinements |> place)
+            [ mesh (Mesh.rectangle (side, side, (2, 2)) |> alongXY |> Mesh.refine refinements)
               fluid "domain" (Fluid.newtonian (1.0<kg / m^3>, 0.2<Pa s>))
               initialVelocity (exact 0.0)
               time step 1.0<s> ]
 
     let miss = simulation.State.Velocity - exact 1.0
-    simulation, sqrt (float (integrate simulation.State.Mesh (dx everywhere (dot miss miss))))
+    sqrt (float (integrate simulation.State.Mesh (dx everywhere (dot miss miss))))
 
 /// Water between plates 10 mm apart, of which a period of 20 mm is meshed.
 let private channel (items: Item list) =
@@ -45,6 +45,42 @@ let private channel (items: Item list) =
           record "flow" (flowRateThrough "right")
           record "force" (fluidForceOn [ "top"; "bottom" ])
           yield! items ]
+
+/// A column's last value, after a run on two threads to half the time and its resumption on three ranks.
+let resumed (items: (Mesh -> Mesh) -> Item list) (until: float) (column: string) : float =
+    inTemporaryFolder (fun folder ->
+        let run (size: int) (threads: int) (finish: float) =
+            Ranks.run size (fun ranks ->
+                let around =
+                    { Output = IO.TextWriter.Null
+                      Log = IO.TextWriter.Null
+                      TerminalWidth = None
+                      WorkingFolder = folder
+                      SetupStart = DateTime.UtcNow
+                      ProcessStart = DateTime.UtcNow }
+
+                let stated = case "resumed" (items (Machines.placed ranks threads 16)) |> withSettings [ "end", Wording.exact finish ]
+                let options = { Host.Options with Communicator = ranks; Output = Some folder; Resume = true }
+                (RunLoop.runWith around options (Engine stated)).Last column)
+
+        run 1 2 (0.5 * until) |> ignore
+        Array.head (run 3 1 until))
+
+/// A post beside the seam of a channel with a given flow rate. It takes the mesh across the seam.
+let private post (place: Mesh -> Mesh) : Item list =
+    [ mesh (
+          Mesh.rectangle (1.0<m>, 0.5<m>, (10, 5))
+          |> Mesh.region "post" (fun (x, y, _) -> x > 0.9<m> && y < 0.3<m>)
+          |> alongX
+          |> Mesh.refine 1
+          |> place
+      )
+      fluid "domain" (liquid 10.0)
+      solid "post" rubber
+      on (anyOf [ "top"; "bottom" ]) noSlip
+      on "left" (periodicFlow (0.05<m^3 / s> * ramp 0.2<s>))
+      record "tip" (displacementAt (0.95<m>, 0.3<m>))
+      time 0.05<s> 0.2<s> ]
 
 let private refusal (name: string) (fragments: string list) (change: Mesh -> Mesh) =
     testCase $"{name} is refused" (fun () ->
@@ -75,16 +111,18 @@ let tests =
                   expectNear 0.3 (Math.Log2(error level / error (level + 1))) 3.0 "the order")
 
           testCase "drifting vortices are of second order in time and of third in space" (fun () ->
-              let error refinements step = snd (vortices id refinements step)
-              expectNear 0.2 (Math.Log2(error 3 0.05<s> / error 3 0.025<s>)) 2.0 "in time"
-              Expect.isGreaterThan (Math.Log2(error 1 0.01<s> / error 2 0.01<s>)) 2.7 "in space")
+              expectNear 0.2 (Math.Log2(vortices 3 0.05<s> / vortices 3 0.025<s>)) 2.0 "in time"
+              Expect.isGreaterThan (Math.Log2(vortices 1 0.01<s> / vortices 2 0.01<s>)) 2.7 "in space")
 
-          testCase "threads and ranks give the same vortices" (fun () ->
-              let error ranks threads = snd (vortices (Machines.placed ranks threads 16) 3 0.25<s>)
-              let expected = error Communicator.Serial 1
+          testCase "a post at the seam bends alike on threads, on ranks and through a checkpoint" (fun () ->
+              let whole = (finished (post id))["tip.x"]
+              Expect.isGreaterThan whole 1e-3 "the post bends"
+              expectNear (1e-5 * whole) (resumed post 0.2 "tip.x") whole "the tip")
 
-              for value in [ error Communicator.Serial 2; (Ranks.run 3 (fun ranks -> error ranks 1))[0] ] do
-                  expectNear (1e-4 * expected) value expected "the error")
+          testCase "a point may be probed any number of periods away" (fun () ->
+              let u = Field.scalar<m>(Mesh.rectangle (1.0<m>, 1.0<m>, (2, 2)) |> alongXY, "u")
+              u.Assign(position.X * (1.0 - position.X / 1.0<m>))
+              expectNear 1e-12 (float (u.At(7.3<m>, -4.1<m>))) 0.21 "the value")
 
           testCase "a force, a pressure drop and a flow rate each give Poiseuille's flow" (fun () ->
               let flow, drop = 1e-5, 12.0 * 1e-3 * 1e-5 * 0.02 / 1e-6
