@@ -121,7 +121,8 @@ module Evaluation =
         let sums =
             Array.init count (fun index ->
                 shares
-                |> Array.sumBy (fun (node, share) -> term node (fun i -> -share * values[node * symbol.Components + i]) index))
+                |> Array.sumBy (fun (node, share) ->
+                    term node (fun i -> -share * values[node * symbol.Components + i]) index))
 
         data.Layout.Return values
         domain.Level.Machine.Communicator.Sum(System.Span sums)

@@ -140,7 +140,11 @@ let tests =
 
               let source = Mesh.read coarse |> Mesh.refine 1
               emitted source -0.0123<m / s^2> |> ignore
-              Expect.equal (emitted (Mesh.map (fun (x, y, z) -> x, y + 1e-4 * x, z) source) -0.0456<m / s^2>) 0 "kernels")
+
+              Expect.equal
+                  (emitted (Mesh.map (fun (x, y, z) -> x, y + 1e-4 * x, z) source) -0.0456<m / s^2>)
+                  0
+                  "kernels")
 
           testCase "the order and the orientation of the cells make no difference" (fun () ->
               Support.inTemporaryFolder (fun folder ->

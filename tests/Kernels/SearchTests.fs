@@ -33,7 +33,11 @@ let tests =
                           let struct (_, nearest) = tree.Nearest point
                           tree.Find(point, 0.2, found)
                           Expect.equal nearest (Array.fold min infinity distances) "the nearest"
-                          Expect.sequenceEqual found (Seq.filter (fun i -> distances[i] <= 0.2) [ 0 .. count - 1 ]) "near")
+
+                          Expect.sequenceEqual
+                              found
+                              (Seq.filter (fun i -> distances[i] <= 0.2) [ 0 .. count - 1 ])
+                              "near")
 
           for name, mesh in shapes do
               testCase $"each rank finds its own points among curved {name} on all ranks" (fun () ->
@@ -68,7 +72,13 @@ let tests =
                   let points = [ for x, y in grid -> scale * x * 1.0<m>, scale * y * 1.0<m>, 0.0<m> ]
                   let expected = [| for x, y in grid -> x * y |]
                   expectSame 1e-12 (Array.map float (f.AtPoints(points, motion))) expected "together"
-                  expectSame 1e-12 [| for x, y, _ in points -> float (f.At(x, y, movedBy = motion)) |] expected "singly"
+
+                  expectSame
+                      1e-12
+                      [| for x, y, _ in points -> float (f.At(x, y, movedBy = motion)) |]
+                      expected
+                      "singly"
+
                   expectSame 1e-12 [| for x, y in grid -> float (f.At(x * 1.0<m>, y * 1.0<m>)) |] expected "unmoved"
 
               let compiled () = mesh.Domain.Compiled("witness", obj)

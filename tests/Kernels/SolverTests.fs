@@ -36,7 +36,10 @@ let tests =
                   let square = Mesh.rectangle (1.0<m>, 1.0<m>, (4, 4)) |> Mesh.refine 2
                   let mesh = Mesh { square.Recipe with Machine = Some machine }
                   let u = Field.vector<m>(mesh, "u")
-                  let form = dx everywhere (ddot (grad u) (grad (test u)) + 1e5<m^-2> * reaction (u - position) (test u))
+
+                  let form =
+                      dx everywhere (ddot (grad u) (grad (test u)) + 1e5<m^-2> * reaction (u - position) (test u))
+
                   solve [ form ] [ dirichlet (u, everywhere, position) ]
                   Support.expectNear 1e-7 (float (maximum mesh everywhere (norm (u - position)))) 0.0 "error"
                   profile.Calls "level 1, degree 2" > 0L
@@ -48,10 +51,18 @@ let tests =
           testCase "products in float do not change how far a beam bends, however slender it is" (fun () ->
               let tip (length: float<m>) (large: int64) =
                   let machine = Machine(Communicator.Serial, new Team(1), 16, LargeSystem = large)
-                  let mesh = Mesh { (Mesh.rectangle (length, 1.0<m>, (40, 2))).Recipe with Machine = Some machine }
+
+                  let mesh =
+                      Mesh
+                          { (Mesh.rectangle (length, 1.0<m>, (40, 2))).Recipe with
+                              Machine = Some machine }
+
                   let u = Field.vector<m>(mesh, "u")
                   let form = dx everywhere (ddot (sym (grad u)) (grad (test u)) - 1.0<m^-1> * (test u).Y)
-                  Problem([ form ], [ dirichlet (u, "left", Vector.Zero) ], Solver.cg Preconditioner.direct).Solve() |> ignore
+
+                  Problem([ form ], [ dirichlet (u, "left", Vector.Zero) ], Solver.cg Preconditioner.direct).Solve()
+                  |> ignore
+
                   float (u.Y.At(length, 0.5<m>))
 
               for length in [ 2.0<m>; 30.0<m>; 300.0<m> ] do
