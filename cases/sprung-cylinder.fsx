@@ -7,7 +7,7 @@ let reynolds, mass, reduced = parameter "reynolds" 150.0, parameter "mass" 2.0<k
 let dry, across = 2.0 * System.Math.PI / (reduced * 1.0<s>), vector (0.0, 1.0)
 
 // A short push spares the wait for the wake to become unstable.
-let push = 0.5<N> * exp (-(now / 1.0<s> - 3.0) ** 2.0) * across
+let push = 0.5<N> * exp (-((now / 1.0<s> - 3.0) ** 2.0)) * across
 
 case "sprung-cylinder" [
     mesh (Mesh.read "meshes/cross-flow.msh" |> Mesh.circle [ "cylinder" ] (8.0<m>, 8.0<m>) 0.5<m> |> Mesh.refine 1)

@@ -80,7 +80,7 @@ let private width (domain: Domain) : float =
 let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Preconditioner option =
     let domain, topology = target.Domain, target.Domain.Topology
     let axes = [ 0 .. domain.Dimension - 1 ]
-    let space = SpaceRecipe(p.Data.Recipe.Degree, 1, Array.map (min 0) p.Data.Recipe.Pieces, false)
+    let space = SpaceRecipe(p.Data.Recipe.Degree, 1, Array.map (min 0) p.Data.Recipe.Patches, false)
     let continuous = FieldSymbol("continuous pressure", domain, FieldData(domain.Level, space))
 
     let both field =

@@ -66,7 +66,7 @@ type Dirichlet
                     && Placement.opposite domain.Topology place.Index
                        |> Option.map (fun kind -> Place(true, kind))
                        |> Option.exists (fun other ->
-                           let patch side = data.Recipe.Pieces[domain.Topology.PartOf side]
+                           let patch side = data.Recipe.Patches[domain.Topology.PartOf side]
                            hasData other && List.contains other places && patch other = patch place)
 
                 let places = places |> List.filter (fun place -> hasData place || not (isServed place))

@@ -8,6 +8,7 @@ type internal EffectKind =
     | Linearisation of Form<W>
     | Stress of region: string * (Tensor<1> -> Tensor<Pa>)
     | PointMass of mass: Scalar<kg> * virtualVelocity: Vector<m / s>
+    | MakesRoom
     | AtStart of (unit -> unit)
     | BeforeStep of (unit -> unit)
     | WhenBalanced of (Form<W> -> unit)
@@ -43,6 +44,9 @@ type Effect internal (kind: EffectKind) =
     /// unknowns. Its inertia is a `load` of its own.
     static member pointMass(mass: Scalar<kg>, virtualVelocity: Vector<m / s>) : Effect =
         Effect(EffectKind.PointMass(mass, virtualVelocity))
+
+    /// Says that a boundary yields to the pressure, as a piston does. The domain's volume is then not fixed.
+    static member makesRoom: Effect = Effect EffectKind.MakesRoom
 
     /// Runs once before the first step, and before a checkpoint is read.
     static member atStart(action: unit -> unit) : Effect = Effect(EffectKind.AtStart action)

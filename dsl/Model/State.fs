@@ -246,6 +246,11 @@ type State
                   if List.contains role wanted then
                       boundary ]
 
+    /// Whether nothing can make room for an inflow: no opening, no compressible solid and no piston.
+    member this.IsClosed: bool =
+        not (mesh.HasBoundary(this.Boundaries [ Role.Traction ]) || Seq.exists (fun (effect: Effect) -> effect.Kind.IsMakesRoom) effects)
+        && solids |> List.forall (snd >> _.IsIncompressible)
+
     /// Each material's region, with its density on the moved mesh.
     member _.Densities: (string * Scalar<kg / m^3>) list =
         [ for region, law in fluids -> region, law.Density

@@ -110,7 +110,7 @@ type internal Engine(case: Case) =
              recorder.Start()
              CaseChecks.inflowCorners model trialTimes
 
-             if CaseChecks.isClosed state then
+             if state.IsClosed then
                  CaseChecks.balanced model trialTimes)
 
     let columns = settings.During(fun () -> recorder.Columns)

@@ -13,12 +13,12 @@ internal static unsafe class CellMatrices
     public static void ForEachColumn<T>(Operator<T> matrix, Func<int, bool> wantedField, ColumnAction<T> action)
         where T : unmanaged, IFloatingPointIeee754<T> => matrix.Schedule.Run((k, begin, end) =>
         {
-            CellKernel<T> kernel = matrix.Pieces[k].Apply;
+            CellKernel<T> kernel = matrix.Summands[k].Apply;
             Access[] reads = [.. kernel.Reads.Where(read => wantedField(read.Field))];
             T* memory = kernel.Memory;
             for (int batch = begin; batch < end; batch++)
             {
-                T* stored = matrix.Pieces[k].StoredOf(batch);
+                T* stored = matrix.Summands[k].StoredOf(batch);
                 foreach (Access read in reads)
                 {
                     for (int slot = 0; slot < read.NodalSlots; slot++)
@@ -50,6 +50,7 @@ internal static unsafe class CellMatrices
     /// For each column j of some fields, Σ over cells and rows i of |weights_i| A_ij². With the inverse diagonal
     /// of the other fields as weights, that is close to the diagonal of the Schur complement.
     /// </summary>
+    [Collective]
     public static void ColumnSquares<T>(
         Operator<T> matrix,
         Func<int, bool> wantedField,

@@ -6,9 +6,10 @@ namespace FsiDsl.Kernels;
 
 /// <summary>
 /// The diagonal of a square operator's symmetric part, and a measure of the rest. For each component of each field,
-/// the diagonal program has these results: the coefficient of value × value; those of slope k × slope l for k ≤ l,
-/// both orders added; and those of test value × trial slope k, which is the wind.
+/// the diagonal program has these results: the coefficient of value × value; those of derivative k × derivative l for
+/// k ≤ l, both orders added; and those of test value × trial derivative k, which is the wind.
 /// </summary>
+[Collective]
 internal static unsafe class Diagonals
 {
     private static readonly ConcurrentDictionary<(PointSet, int, bool, Type), object> Known = new();
@@ -18,15 +19,15 @@ internal static unsafe class Diagonals
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         using Profile.Section timing = matrix.Rows.Machine.Measure("diagonal");
-        Array.ForEach(matrix.Pieces, piece => _ = (piece.Apply, piece.Diagonal));
+        Array.ForEach(matrix.Summands, summand => _ = (summand.Apply, summand.Diagonal));
         Layout layout = matrix.Rows;
         layout.Clear(diagonal);
-        matrix.Scatter(diagonal, (k, begin, end) => AddBatches(matrix, matrix.Pieces[k], begin, end, false));
+        matrix.Scatter(diagonal, (k, begin, end) => AddBatches(matrix, matrix.Summands[k], begin, end, false));
         if (skew > 0)
         {
             AlignedArray<T> rowSums = layout.Borrow<T>();
             layout.Clear(rowSums);
-            matrix.Scatter(rowSums, (k, begin, end) => AddBatches(matrix, matrix.Pieces[k], begin, end, true));
+            matrix.Scatter(rowSums, (k, begin, end) => AddBatches(matrix, matrix.Summands[k], begin, end, true));
             layout.Split((_, begin, end) =>
             {
                 for (int i = begin; i < end; i++)
@@ -39,16 +40,16 @@ internal static unsafe class Diagonals
         }
     }
 
-    private static void AddBatches<T>(Operator<T> matrix, Operator<T>.Piece piece, int begin, int end, bool rowSums)
+    private static void AddBatches<T>(Operator<T> matrix, Operator<T>.Summand summand, int begin, int end, bool rowSums)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        CellKernel<T> kernel = piece.Diagonal;
+        CellKernel<T> kernel = summand.Diagonal;
         int d = kernel.Points.Cell.Dimension,
             lanes = kernel.Lanes,
             points = kernel.Points.Count;
         int symmetric = (1 + (d * (d + 1) / 2)) * points,
             perComponent = (symmetric + (d * points)) * lanes;
-        CellKernel<T> product = piece.Apply;
+        CellKernel<T> product = summand.Apply;
         Access[] writes = product.Writes;
         Tables<T>[] tables = Array.ConvertAll(writes, access =>
             (Tables<T>)
@@ -63,7 +64,7 @@ internal static unsafe class Diagonals
         T* memory = kernel.MemoryWith((2 * room) + (points * lanes), out T* nodal);
         for (int batch = begin; batch < end; batch++)
         {
-            kernel.Compute(memory, piece.StoredOf(batch));
+            kernel.Compute(memory, summand.StoredOf(batch));
             for (int w = 0; w < writes.Length; w++)
             {
                 int length = writes[w].Stride;
@@ -117,13 +118,13 @@ internal static unsafe class Diagonals
         {
             for (int q = 0; q < points; q++)
             {
-                T* slopes = tables.Slopes.Pointer + (((b * points) + q) * d);
+                T* derivatives = tables.Derivatives.Pointer + (((b * points) + q) * d);
                 for (int lane = 0; lane < lanes; lane += Vector128<T>.Count)
                 {
                     Vector128<T> sum = default;
                     for (int k = 0; k < d; k++)
                     {
-                        sum += slopes[k] * Vector128.Load(wind + (((k * points) + q) * lanes) + lane);
+                        sum += derivatives[k] * Vector128.Load(wind + (((k * points) + q) * lanes) + lane);
                     }
 
                     sum.Store(along + (q * lanes) + lane);
@@ -193,14 +194,14 @@ internal static unsafe class Diagonals
                 select at[a].Chunk(Port.Jet).Sum(jet => jet[pair.Item1] * jet[pair.Item2])
             );
             Values = Table(from a in nodes from at in basis select at[a][0]);
-            Slopes = Table(from a in nodes from at in basis from k in Enumerable.Range(1, d) select at[a][k]);
+            Derivatives = Table(from a in nodes from at in basis from k in Enumerable.Range(1, d) select at[a][k]);
         }
 
         public AlignedArray<T> Squares { get; }
 
         public AlignedArray<T> Values { get; }
 
-        public AlignedArray<T> Slopes { get; }
+        public AlignedArray<T> Derivatives { get; }
 
         private static AlignedArray<T> Table(IEnumerable<double> entries)
         {

@@ -33,6 +33,7 @@ internal sealed unsafe partial class Operator<T>
     /// <param name="terms">The integrands.</param>
     /// <param name="wanted">Where given, the only cells that count.</param>
     /// <param name="approximate">Whether it serves a preconditioner, and may trade accuracy for speed.</param>
+    [Collective]
     public Operator(
         Layout rows,
         Layout columns,
@@ -46,20 +47,20 @@ internal sealed unsafe partial class Operator<T>
 
         // Sampling is collective, so it cannot be left to the ranks that happen to have cells in a term.
         Array.ForEach(terms, term => coefficients.Spaces(term.Programs.SetUp));
-        Pieces =
+        Summands =
         [
             .. from term in terms
             from cells in CellSet.In(rows.Mesh, term.Place)
-            select new Piece(this, wanted is null ? cells : cells.Where(wanted), term),
+            select new Summand(this, wanted is null ? cells : cells.Where(wanted), term),
         ];
         Schedule = new Schedule(
             rows.Mesh,
-            [.. Pieces.Select(piece => piece.Cells)],
+            [.. Summands.Select(summand => summand.Cells)],
             rows.Machine.VectorBytes / sizeof(T)
         );
         (sources, targets) = (new nint[columns.Spaces.Length], new nint[rows.Spaces.Length]);
-        applyAll = (k, begin, end) => Pieces[k].Add(false, begin, end);
-        applySymmetric = (k, begin, end) => Pieces[k].Add(true, begin, end);
+        applyAll = (k, begin, end) => Summands[k].Add(false, begin, end);
+        applySymmetric = (k, begin, end) => Summands[k].Add(true, begin, end);
     }
 
     public bool Approximate { get; }
@@ -68,7 +69,7 @@ internal sealed unsafe partial class Operator<T>
 
     public Layout Columns { get; }
 
-    public Piece[] Pieces { get; }
+    public Summand[] Summands { get; }
 
     public Schedule Schedule { get; }
 
@@ -84,21 +85,23 @@ internal sealed unsafe partial class Operator<T>
     public List<(AlignedArray<T> Column, AlignedArray<T> Row)> LowRank { get; } = [];
 
     /// <summary>The present values of the numbers that the operator depends on.</summary>
+    [Collective]
     public double[] Numbers() => coefficients.Numbers();
 
     /// <summary>Renews the stored values if a coefficient has changed, and says whether one had.</summary>
+    [Collective]
     public bool Update()
     {
         bool changed = coefficients.Refresh();
         if (changed || filled != PointData || (Store is not null && Store.User != this))
         {
             using Profile.Section timing = Rows.Machine.Measure("point data");
-            foreach ((int rank, Piece piece) in Pieces.OrderByDescending(piece => piece.StoredLength).Index())
+            foreach ((int rank, Summand summand) in Summands.OrderByDescending(summand => summand.StoredLength).Index())
             {
-                piece.Stored = Store?.Take(rank, piece.StoredLength)
-                    ?? (filled == PointData ? piece.Stored : new(piece.StoredLength));
-                piece.Update();
-                _ = piece.Apply;
+                summand.Stored = Store?.Take(rank, summand.StoredLength)
+                    ?? (filled == PointData ? summand.Stored : new(summand.StoredLength));
+                summand.Update();
+                _ = summand.Apply;
             }
 
             Store?.User = this;
@@ -122,6 +125,7 @@ internal sealed unsafe partial class Operator<T>
         }
     }
 
+    [Collective]
     public void Apply(AlignedArray<T> x, AlignedArray<T> y)
     {
         Rows.Clear(y);
@@ -129,6 +133,7 @@ internal sealed unsafe partial class Operator<T>
     }
 
     /// <summary>y += A x, or the same with A's symmetric part.</summary>
+    [Collective]
     public void Add(AlignedArray<T> x, AlignedArray<T> y, bool symmetric = false)
     {
         using Profile.Section timing = Rows.Machine.Measure("operator");
@@ -138,9 +143,9 @@ internal sealed unsafe partial class Operator<T>
         }
 
         // Kernels are built here, since the threads may not.
-        foreach (Piece piece in Pieces)
+        foreach (Summand summand in Summands)
         {
-            piece.Product(symmetric);
+            summand.Product(symmetric);
         }
 
         Scatter(y, symmetric ? applySymmetric : applyAll);
@@ -150,7 +155,8 @@ internal sealed unsafe partial class Operator<T>
         }
     }
 
-    /// <summary>Runs work(piece, first batch, end batch), which adds to y through <see cref="Target"/>.</summary>
+    /// <summary>Runs work(summand, first batch, end batch), which adds to y through <see cref="Target"/>.</summary>
+    [Collective]
     public void Scatter(AlignedArray<T> y, Action<int, int, int> work)
     {
         for (int f = 0; f < targets.Length; f++)
@@ -158,7 +164,7 @@ internal sealed unsafe partial class Operator<T>
             targets[f] = (nint)(y.Pointer + Rows.Offsets[f]);
         }
 
-        Rows.ClearCopies(y);
+        Rows.ClearGhosts(y);
         Schedule.Run(true, work);
         Rows.Exchange.Start(y);
         Schedule.Run(false, work);

@@ -48,7 +48,7 @@ internal enum Operation : byte
 }
 
 /// <summary>
-/// A component of a field at a point: its value (derivative 0), or its slope along reference axis k (k + 1).
+/// A component of a field at a point: its value (derivative 0), or its derivative along reference axis k (k + 1).
 /// </summary>
 internal readonly record struct Port(int Field, int Component, int Derivative)
 {

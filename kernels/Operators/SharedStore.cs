@@ -11,7 +11,7 @@ internal sealed class SharedStore<T>
 
     public object? User { get; set; }
 
-    /// <summary>Room for an operator's piece of this rank in size. The content is undefined.</summary>
+    /// <summary>Room for an operator's summand of this rank in size. The content is undefined.</summary>
     public AlignedArray<T> Take(int rank, long length)
     {
         while (arrays.Count <= rank)

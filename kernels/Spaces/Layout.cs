@@ -110,7 +110,7 @@ internal sealed partial class Layout
     public AlignedArray<T> Fields<T>(AlignedArray<T> vector, int first, int count = 1)
         where T : unmanaged => vector.Slice(Offsets[first], Offsets[first + count] - Offsets[first]);
 
-    public void ClearCopies<T>(AlignedArray<T> vector)
+    public void ClearGhosts<T>(AlignedArray<T> vector)
         where T : unmanaged
     {
         for (int f = 0; f < Spaces.Length; f++)
@@ -123,7 +123,7 @@ internal sealed partial class Layout
     public void CopyFromOwners<T>(AlignedArray<T> vector)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        ClearCopies(vector);
+        ClearGhosts(vector);
         Exchange.Sum(vector);
     }
 

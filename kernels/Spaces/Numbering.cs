@@ -181,7 +181,7 @@ internal sealed class Numbering
             ReadOnlySpan<byte> shifts = recipe.IsCut || recipe.Discontinuous ? [] : Mesh.VertexShifts(c);
             NodeKey salt = recipe.Discontinuous
                 ? default(NodeKey).Plus(PrimeField.Scramble(0), CellKeys.Sum(vertices))
-                : default(NodeKey).Plus((ulong)recipe.Pieces[cell.Part], NodeKey.Seeded(-1));
+                : default(NodeKey).Plus((ulong)recipe.Patches[cell.Part], NodeKey.Seeded(-1));
             for (int a = 0; a < table.Count; a++)
             {
                 ref int number = ref CollectionsMarshal.GetValueRefOrAddDefault(

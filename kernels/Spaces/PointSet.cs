@@ -49,7 +49,7 @@ internal sealed record SimplexRule(double[][] Points, double[] Weights)
         for (int i = 0; i < size; i++)
         {
             double x = -Math.Cos(Math.PI * (i + 0.75) / (size + 0.5)),
-                slope = 1;
+                derivative = 1;
             for (int newton = 0; newton < 8; newton++)
             {
                 (double below, double legendre) = (1, x);
@@ -58,11 +58,11 @@ internal sealed record SimplexRule(double[][] Points, double[] Weights)
                     (below, legendre) = (legendre, ((((2 * k) - 1) * x * legendre) - ((k - 1) * below)) / k);
                 }
 
-                slope = size * (below - (x * legendre)) / (1 - (x * x));
-                x -= legendre / slope;
+                derivative = size * (below - (x * legendre)) / (1 - (x * x));
+                x -= legendre / derivative;
             }
 
-            (points[i], weights[i]) = ([(1 + x) / 2, 0, 0], 1 / ((1 - (x * x)) * slope * slope));
+            (points[i], weights[i]) = ([(1 + x) / 2, 0, 0], 1 / ((1 - (x * x)) * derivative * derivative));
         }
 
         return new SimplexRule(points, weights);

@@ -3,9 +3,9 @@ namespace FsiDsl.Kernels;
 /// <summary>A Lagrange space, on whichever level it is wanted.</summary>
 /// <param name="Degree">From 1 to 4, or 0 for numbers that belong to no place.</param>
 /// <param name="Components">Numbers at a node, adjacent in memory.</param>
-/// <param name="Pieces">For each part, the piece that it belongs to, or -1. The space may jump between pieces.</param>
+/// <param name="Patches">For each part, its patch, or -1. The space may jump between patches.</param>
 /// <param name="Discontinuous">Whether it may jump between all cells.</param>
-internal sealed record SpaceRecipe(int Degree, int Components, int[] Pieces, bool Discontinuous)
+internal sealed record SpaceRecipe(int Degree, int Components, int[] Patches, bool Discontinuous)
 {
     /// <summary>Whether it may jump at the seams of a periodic mesh, as the position does.</summary>
     public bool IsCut { get; init; }
@@ -18,16 +18,16 @@ internal sealed record SpaceRecipe(int Degree, int Components, int[] Pieces, boo
     public bool Equals(SpaceRecipe? other) =>
         (Degree, Components, Discontinuous) == (other?.Degree, other?.Components, other?.Discontinuous)
         && IsCut == other!.IsCut
-        && Pieces.SequenceEqual(other.Pieces);
+        && Patches.SequenceEqual(other.Patches);
 
     public override int GetHashCode() => HashCode.Combine(Degree, Components, Discontinuous);
 
-    public bool Covers(int part) => Pieces[part] >= 0;
+    public bool Covers(int part) => Patches[part] >= 0;
 
     public SpaceRecipe WithComponents(int components) => this with { Components = components };
 
     public SpaceRecipe Within(int[] parts) =>
-        this with { Pieces = [.. Pieces.Select((piece, part) => parts.Contains(part) ? piece : -1)] };
+        this with { Patches = [.. Patches.Select((patch, part) => parts.Contains(part) ? patch : -1)] };
 
     [Collective]
     public Numbering On(MeshLevel mesh) =>

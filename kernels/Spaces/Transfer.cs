@@ -122,7 +122,7 @@ internal sealed unsafe class SystemTransfer(Layout source, Layout target)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         using Profile.Section timing = source.Machine.Measure("transfer");
-        source.ClearCopies(to);
+        source.ClearGhosts(to);
         for (int f = 0; f < fields.Length; f++)
         {
             fields[f]

@@ -95,7 +95,7 @@ let private leanRuleIsExact (mesh: Mesh) degree =
         operator.Update() |> ignore
         operator.Apply(values, image)
         Diagonals.Compute(operator, diagonal, 0.0)
-        Array.append (image.ToArray()) (diagonal.ToArray()), operator.Pieces[0].Apply.Points.Count
+        Array.append (image.ToArray()) (diagonal.ToArray()), operator.Summands[0].Apply.Points.Count
 
     let (lean, few), (full, many) = run true, run false
     Expect.isLessThanOrEqual (2 * few) many "points"

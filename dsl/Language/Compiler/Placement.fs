@@ -168,7 +168,7 @@ module internal Placement =
             | _ when isMarker e || Array.exists isMarker e.Operands -> false
             | Node.Leaf(Leaf.Sample((Source.Known field | Source.Test field), _, Derivative.None)) ->
                 let recipe = field.Data.Recipe
-                recipe.Discontinuous || recipe.Pieces[kind.Part] <> recipe.Pieces[kind.Beyond]
+                recipe.Discontinuous || recipe.Patches[kind.Part] <> recipe.Patches[kind.Beyond]
             | Node.Leaf(Leaf.Sample(_, _, derivative)) -> derivative <> Derivative.None
             | Node.Leaf leaf -> leaf.IsCellSize || leaf.IsMetric
             | _ -> Array.exists visit e.Operands)

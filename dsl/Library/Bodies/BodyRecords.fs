@@ -42,7 +42,9 @@ type TorqueProbes =
                 refuse $"No fluid touches \"{anyOf surfaces}\", so there is no torque of the fluid to record."
 
             let direct (point: Vector<m>) =
-                [| for axis in Axes.toTurn mesh -> -(Reading.tractionOn state surface (cross axis (position - point))) |]
+                [| for axis in Axes.toTurn mesh do
+                       let turn = cross axis (position - point)
+                       1.0<m> * MeanPressure.forceOn state surface (turn / 1.0<m>) - Reading.tractionOn state surface turn |]
 
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let arm = initialPosition + state.Displacement - during

@@ -82,7 +82,7 @@ type internal BodyShape(mesh: Mesh, boundary: string, directions: Vector<1> list
         let central = sym spread - outer offset.Value offset.Value
         tr central * I - central
 
-    /// Whether turning about an axis through a point leaves the surface where it is, within 0.3 %.
+    /// Whether turning about an axis through a point leaves the surface where it is, within 1 %.
     member _.IsRound(point: Vector<m>, axis: Vector<1>) : bool =
         let motion = cross axis (initialPosition - point)
-        over (dot motion normal * dot motion normal) < 1e-5 * over (dot motion motion)
+        over (dot motion normal * dot motion normal) < 1e-4 * over (dot motion motion)

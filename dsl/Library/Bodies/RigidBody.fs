@@ -118,6 +118,15 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
               speed.Set nextSpeed
               momentum.Set nextMomentum) ]
 
+    /// The surface's displacement along each free direction, and about each of some axes.
+    let motions (axes: Vector<1> list) : Vector<m> list =
+        [ for direction in freedoms.Directions -> 1.0<m> * direction
+          for axis in axes -> cross axis (initialPosition - pivot) ]
+
+    let isPiston () =
+        let over (integrand: Scalar<m>) = integrate mesh (ds surface integrand)
+        motions freedoms.FreeAxes |> List.exists (fun motion -> abs (over (dot motion normal)) > 1e-6 * over (norm motion))
+
     /// A body that touches a plane of symmetry must not be free to leave it.
     let requireSymmetry () =
         let planes = state.Boundaries [ Role.Symmetry ]
@@ -127,11 +136,7 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
             (dirichlet (near, surface, 1.0)).Impose()
             let weigh (square: Scalar<m^2>) = integrate mesh (ds planes (near * square))
 
-            let motions =
-                [ for direction in freedoms.Directions -> 1.0<m> * direction
-                  for axis in freedoms.Axes -> cross axis (initialPosition - pivot) ]
-
-            for motion in motions do
+            for motion in motions freedoms.Axes do
                 if weigh (dot motion normal * dot motion normal) > 1e-8 * weigh (dot motion motion) then
                     refuse (
                         $"The rigid body \"{surface}\" touches a plane of symmetry, and is free to leave it. "
@@ -185,6 +190,8 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
 
         [ yield! conditions ()
           yield! plan.Mass |> Option.toList |> List.collect dynamics
+          if isPiston () then
+              Effect.makesRoom
           Effect.beforeStep (fun () ->
               velocity.Begin()
               spin.Begin())

@@ -49,7 +49,7 @@ type internal Enclosures(model: Model, state: State, rate: Scalar<s^-1>) =
     let mesh, v, u = state.Mesh, state.Velocity, state.Displacement
     let has (role: Role) = mesh.HasBoundary(state.Boundaries [ role ])
     let incompressible = state.Solids |> List.filter _.Law.IsIncompressible |> List.map _.Region
-    let isClosed = not (has Role.Traction) && incompressible.Length = state.Solids.Length
+    let isClosed = state.IsClosed
 
     let pockets =
         let touches (piece: Scalar<1>) (boundary: string) =

@@ -168,10 +168,6 @@ let inflowCorners (model: Model) (times: float list) : unit =
                     + "the nodes. `flatFlow` and `parabolicFlow` deliver a flow rate exactly."
                 )
 
-let isClosed (state: State) : bool =
-    not (state.Mesh.HasBoundary(state.Boundaries [ Role.Traction ]))
-    && state.Solids |> List.forall _.Law.IsIncompressible
-
 /// What enters a closed, incompressible domain must leave it.
 let balanced (model: Model) (times: float list) : unit =
     let mesh, v = model.State.Mesh, model.State.Velocity

@@ -72,11 +72,11 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
         |> List.fold
             (fun (known: float[]) patch ->
                 if anyMissing known then
-                    let other = read (target.Recipe.Pieces |> Array.map (fun own -> if own < 0 then own else patch))
+                    let other = read (target.Recipe.Patches |> Array.map (fun own -> if own < 0 then own else patch))
                     Array.map2 (fun first second -> if Double.IsNaN first then second else first) known other
                 else
                     known)
-            (read target.Recipe.Pieces)
+            (read target.Recipe.Patches)
 
     member _.MeshIdentity: string = $"{mesh.Source.Cells.Length} cells with checksum {meshHash:x12}"
 

@@ -1,6 +1,6 @@
 namespace FsiDsl.Kernels.Reading;
 
-/// <summary>The faces of a draft's positively oriented cells. It refuses cells that fold over their neighbours.</summary>
+/// <summary>The faces of positively oriented cells. It refuses cells that fold over their neighbours.</summary>
 internal sealed class FaceTable : FaceMatcher
 {
     private readonly int[] parents;

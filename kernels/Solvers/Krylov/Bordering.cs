@@ -17,7 +17,10 @@ internal sealed class Bordering(Level<double> level, Scaling scaling)
     private const double Tolerated = 1e-2;
 
     private readonly Layout layout = level.Layout;
-    private readonly AlignedArray<double>[] responses = [.. level.Layout.Globals.Select(_ => level.Layout.Allocate<double>())];
+    private readonly AlignedArray<double>[] responses =
+    [
+        .. level.Layout.Globals.Select(_ => level.Layout.Allocate<double>()),
+    ];
     private readonly double[] loads = new double[level.Layout.Globals.Length];
     private List<(AlignedArray<double> Ones, bool Felt)>? constants;
     private AlignedArray<double>[] felt = [];
@@ -91,7 +94,7 @@ internal sealed class Bordering(Level<double> level, Scaling scaling)
     private double[] Tested(AlignedArray<double> residual) =>
         [.. layout.Globals.Select(entry => residual[entry]), .. felt.Select(ones => layout.Dot(ones, residual))];
 
-    /// <summary>Leaves in <paramref name="work"/> the solvable part of the fields' residual for x without a load.</summary>
+    /// <summary>Leaves in <paramref name="work"/> the solvable part of -A x, in the fields' equations.</summary>
     private (double Norm, double[] Tested) Misfit(AlignedArray<double> x, AlignedArray<double> work)
     {
         level.Apply(x, work);

@@ -65,11 +65,11 @@ internal sealed unsafe class Assembly
 
         using Profile.Section timing = level.Mesh.Machine.Measure("assembly");
         var pairs =
-            from piece in level.Operator.Pieces
-            from read in piece.Apply.Reads
-            from write in piece.Apply.Writes
-            where !places.ContainsKey((piece.Cells, read.Field, write.Field))
-            select (piece.Apply, read, write);
+            from summand in level.Operator.Summands
+            from read in summand.Apply.Reads
+            from write in summand.Apply.Writes
+            where !places.ContainsKey((summand.Cells, read.Field, write.Field))
+            select (summand.Apply, read, write);
         foreach ((CellKernel<double> kernel, Access read, Access write) in pairs)
         {
             places[(kernel.Cells, read.Field, write.Field)] = FindPlaces(kernel, read, write);

@@ -18,7 +18,7 @@ internal sealed record Block<T>(Operator<T> Matrix, Constraints Rows, Constraint
         Add(x, y);
     }
 
-    /// <summary>Adds the product, or that with the symmetric part. The given entries of y are left to the caller.</summary>
+    /// <summary>Adds the product, or that with the symmetric part. The caller clears the given entries.</summary>
     public void Add(AlignedArray<T> x, AlignedArray<T> y, bool symmetric = false)
     {
         Columns.Ties?.Expand(x);

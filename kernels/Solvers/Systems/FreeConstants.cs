@@ -112,7 +112,13 @@ internal sealed class FreeConstants
         );
     }
 
-    private static void Shift(Layout layout, AlignedArray<double> vector, int field, int component, Func<int, double> amount)
+    private static void Shift(
+        Layout layout,
+        AlignedArray<double> vector,
+        int field,
+        int component,
+        Func<int, double> amount
+    )
     {
         for (int i = component; i < layout.Spaces[field].Length; i += layout.Spaces[field].Components)
         {

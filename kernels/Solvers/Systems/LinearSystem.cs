@@ -40,6 +40,7 @@ internal sealed record LinearSystem(MeshLevel Mesh, Unknown[] Unknowns, bool[] M
     public Layout Layout => Layout.Of(Mesh, Unknowns.Select(unknown => unknown.Space));
 
     /// <summary>The size of the system that this one was cut from, by which a coarse solve is cheap or dear.</summary>
+    [Collective]
     public long WholeCount
     {
         get => wholeCount ?? Layout.GlobalCount;

@@ -97,7 +97,7 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
         layout.Return(squares);
     }
 
-    /// <summary>A global unknown may be a multiplier, so its Schur complement's diagonal counts beside its own.</summary>
+    /// <summary>A global unknown may be a multiplier, so its Schur complement's diagonal counts too.</summary>
     private void AddBorderDiagonal(Border<double> border)
     {
         Weights.Span.CopyTo(InverseWeights.Span);
@@ -106,8 +106,8 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
         foreach ((int k, int entry) in layout.Globals.Index())
         {
             layout.Multiply(1, InverseWeights, border.Columns[k], scaled);
-            Weights[entry] +=
-                Math.Abs(border.Columns[k][entry]) + (border.Rows[k] is { } row ? Math.Abs(layout.Dot(row, scaled)) : 0);
+            double schur = border.Rows[k] is { } row ? layout.Dot(row, scaled) : 0;
+            Weights[entry] += Math.Abs(border.Columns[k][entry]) + Math.Abs(schur);
         }
 
         layout.Return(scaled);

@@ -22,9 +22,13 @@ internal sealed class Ties
         joinsNodes = ties.Any(tie => !tie.Tie.IsToGlobals);
 
         // The global unknowns have the first slots.
-        var nodeSlots = new Dictionary<NodeKey, int>();
-        int SlotOf(NodeKey key) =>
-            nodeSlots.TryAdd(key, globals.Length + nodeSlots.Count) ? globals.Length + nodeSlots.Count - 1 : nodeSlots[key];
+        var nodeSlots = new OrderedDictionary<NodeKey, int>();
+        int SlotOf(NodeKey key)
+        {
+            nodeSlots.TryAdd(key, globals.Length + nodeSlots.Count);
+            return nodeSlots[key];
+        }
+
         static NodeKey KeyOf(NodeKey node, int field, int component) =>
             node.Plus(1, NodeKey.Seeded(-3 - (16 * field) - component));
         links =
@@ -34,12 +38,16 @@ internal sealed class Ties
             from link in tie.Tie.Links(space.Numbering)
             select (
                 layout.Offsets[tie.Field] + (link.Node * space.Components) + link.Component,
-                tie.Tie.IsToGlobals ? link.MasterComponent : SlotOf(KeyOf(link.Master, tie.Field, link.MasterComponent)),
+                tie.Tie.IsToGlobals
+                    ? link.MasterComponent
+                    : SlotOf(KeyOf(link.Master, tie.Field, link.MasterComponent)),
                 link.Weight,
                 link.Node < space.Numbering.OwnedCount
             ),
         ];
-        HashSet<NodeKey> needed = joinsNodes ? [.. ranks.AllGatherOf([.. nodeSlots.Keys]).SelectMany(keys => keys)] : [];
+        HashSet<NodeKey> needed = joinsNodes
+            ? [.. ranks.AllGatherOf([.. nodeSlots.Keys]).SelectMany(keys => keys)]
+            : [];
         masters =
         [
             .. globals.Select((entry, slot) => (entry, slot, ranks.Rank == 0)),
@@ -51,7 +59,7 @@ internal sealed class Ties
             select (layout.Offsets[f] + i, SlotOf(key), i < space.OwnedLength),
         ];
         slots = new(globals.Length + nodeSlots.Count);
-        var sharing = joinsNodes ? Numbering.FindSharing(ranks, [.. nodeSlots.OrderBy(s => s.Value).Select(s => s.Key)]) : [];
+        var sharing = joinsNodes ? Numbering.FindSharing(ranks, [.. nodeSlots.Keys]) : [];
         exchange = new Exchange(
             ranks,
             [.. sharing.Select(other => (other.Rank, Array.ConvertAll(other.Nodes, slot => globals.Length + slot)))],

@@ -7,7 +7,7 @@ internal sealed unsafe partial class Operator<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>One term on one set of cells. Its kernels are built when first asked for, which no thread may do.</summary>
-    internal sealed class Piece
+    internal sealed class Summand
     {
         private readonly Operator<T> owner;
         private readonly BilinearPrograms programs;
@@ -16,7 +16,8 @@ internal sealed unsafe partial class Operator<T>
         private readonly bool lean;
         private readonly Dictionary<(PointProgram, bool Rounded), CellKernel<T>> kernels = [];
 
-        public Piece(Operator<T> owner, CellSet cells, BilinearTerm term)
+        [Collective]
+        public Summand(Operator<T> owner, CellSet cells, BilinearTerm term)
         {
             (this.owner, programs) = (owner, term.Programs);
             lean =
