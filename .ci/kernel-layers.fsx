@@ -9,18 +9,31 @@ open Microsoft.CodeAnalysis.CSharp
 open Microsoft.CodeAnalysis.CSharp.Syntax
 
 /// A file belongs to the last of these that holds it, and may use only that one and those before.
-let layers =
-    [ "Errors.cs"; "Parallel/"; "Meshes/"; "Spaces/"; "Refinement/"; "Operators/"; "Solvers/Sparse/"; "Solvers/Systems/"
-      "Solvers/Krylov/"; "Solvers/Smoothers/"; "Solvers/Preconditioners/"; "Solvers/"; "Storage/" ]
+let layers = [
+    "Errors.cs"
+    "Parallel/"
+    "Meshes/"
+    "Spaces/"
+    "Refinement/"
+    "Operators/"
+    "Solvers/Sparse/"
+    "Solvers/Systems/"
+    "Solvers/Krylov/"
+    "Solvers/Smoothers/"
+    "Solvers/Preconditioners/"
+    "Solvers/"
+    "Storage/"
+]
 
 let root = Path.GetFullPath(Path.Combine(__SOURCE_DIRECTORY__, "../kernels"))
 
-let trees =
-    [ for file in Directory.GetFiles(root, "*.cs", SearchOption.AllDirectories) do
-          let path = Path.GetRelativePath(root, file).Replace('\\', '/')
+let trees = [
+    for file in Directory.GetFiles(root, "*.cs", SearchOption.AllDirectories) do
+        let path = Path.GetRelativePath(root, file).Replace('\\', '/')
 
-          if not (path.StartsWith "obj/" || path.StartsWith "bin/") then
-              CSharpSyntaxTree.ParseText(File.ReadAllText file, path = path) ]
+        if not (path.StartsWith "obj/" || path.StartsWith "bin/") then
+            CSharpSyntaxTree.ParseText(File.ReadAllText file, path = path)
+]
 
 let compilation =
     let usings = [ ""; ".IO"; ".Linq"; ".Threading"; ".Collections.Generic" ]
@@ -28,8 +41,10 @@ let compilation =
     CSharpCompilation.Create(
         "kernels",
         CSharpSyntaxTree.ParseText(String.Join("", [ for name in usings -> $"global using System{name};" ])) :: trees,
-        [ for file in Directory.GetFiles(Path.GetDirectoryName typeof<obj>.Assembly.Location, "System*.dll") ->
-              MetadataReference.CreateFromFile file :> MetadataReference ],
+        [
+            for file in Directory.GetFiles(Path.GetDirectoryName typeof<obj>.Assembly.Location, "System*.dll") ->
+                MetadataReference.CreateFromFile file :> MetadataReference
+        ],
         CSharpCompilationOptions(OutputKind.DynamicallyLinkedLibrary, allowUnsafe = true)
     )
 
@@ -41,7 +56,8 @@ let layerOf (path: string) =
 let rec isMarked (symbol: ISymbol) =
     symbol.GetAttributes() |> Seq.exists (fun mark -> mark.AttributeClass.Name = "CollectiveAttribute")
     || match symbol with
-       | :? INamedTypeSymbol as own -> Seq.exists isMarked (Seq.append own.Interfaces (Option.toList (Option.ofObj own.BaseType)))
+       | :? INamedTypeSymbol as own ->
+           Seq.exists isMarked (Seq.append own.Interfaces (Option.toList (Option.ofObj own.BaseType)))
        | :? IMethodSymbol as own when own.IsOverride && isMarked own.OverriddenMethod -> true
        | _ -> not (isNull symbol.ContainingType) && isMarked symbol.ContainingType
 
@@ -54,62 +70,66 @@ let rec memberOf (symbol: ISymbol) : ISymbol =
     | _ -> memberOf symbol.ContainingSymbol
 
 /// Each use of something that the kernels declare: where it is, the member around it, and what is used.
-let uses =
-    [ for tree in trees do
-          let model = compilation.GetSemanticModel(tree, false)
+let uses = [
+    for tree in trees do
+        let model = compilation.GetSemanticModel(tree, false)
 
-          for node in tree.GetRoot().DescendantNodes() do
-              if node :? SimpleNameSyntax || node :? BaseObjectCreationExpressionSyntax then
-                  let info = model.GetSymbolInfo node
+        for node in tree.GetRoot().DescendantNodes() do
+            if node :? SimpleNameSyntax || node :? BaseObjectCreationExpressionSyntax then
+                let info = model.GetSymbolInfo node
 
-                  match defaultArg (Seq.tryHead info.CandidateSymbols) info.Symbol with
-                  | null
-                  | :? INamespaceSymbol -> ()
-                  | used when used.OriginalDefinition.Locations |> Seq.exists _.IsInSource ->
-                      node, model.GetEnclosingSymbol node.SpanStart, used.OriginalDefinition
-                  | _ -> () ]
+                match defaultArg (Seq.tryHead info.CandidateSymbols) info.Symbol with
+                | null
+                | :? INamespaceSymbol -> ()
+                | used when used.OriginalDefinition.Locations |> Seq.exists _.IsInSource ->
+                    node, model.GetEnclosingSymbol node.SpanStart, used.OriginalDefinition
+                | _ -> ()
+]
 
 let where (node: SyntaxNode) =
     $"kernels/{node.SyntaxTree.FilePath}({node.GetLocation().GetLineSpan().StartLinePosition.Line + 1})"
 
-let upwards =
-    [ for node, _, used in uses do
-          let home = (Seq.find (fun (place: Location) -> place.IsInSource) used.Locations).SourceTree.FilePath
+let upwards = [
+    for node, _, used in uses do
+        let home = (Seq.find (fun (place: Location) -> place.IsInSource) used.Locations).SourceTree.FilePath
 
-          if layerOf home > layerOf node.SyntaxTree.FilePath then
-              $"{where node}: {used.Name} is in {home}, which is a later layer." ]
+        if layerOf home > layerOf node.SyntaxTree.FilePath then
+            $"{where node}: {used.Name} is in {home}, which is a later layer."
+]
 
 /// A property counts as a call only if it has a mark of its own.
-let calls =
-    [ for _, around, used in uses do
-          let runs =
-              match used with
-              | :? IMethodSymbol as own -> own.MethodKind <> MethodKind.LocalFunction
-              | :? IPropertySymbol -> not (used.GetAttributes().IsEmpty)
-              | _ -> false
+let calls = [
+    for _, around, used in uses do
+        let runs =
+            match used with
+            | :? IMethodSymbol as own -> own.MethodKind <> MethodKind.LocalFunction
+            | :? IPropertySymbol -> not (used.GetAttributes().IsEmpty)
+            | _ -> false
 
-          if runs && not (around :? INamespaceSymbol) then
-              memberOf around, used ]
+        if runs && not (around :? INamespaceSymbol) then
+            memberOf around, used
+]
 
 /// The members that reach a collective call and have no mark, each with what it calls.
 let rec unmarked (known: (ISymbol * ISymbol) list) =
     let reaches (symbol: ISymbol) = known |> List.exists (fst >> symbol.Equals)
 
     match
-        List.distinctBy
-            fst
-            [ for around, used in calls do
-                  if (isMarked used || reaches used) && not (isMarked around || reaches around) then
-                      around, used ]
+        List.distinctBy fst [
+            for around, used in calls do
+                if (isMarked used || reaches used) && not (isMarked around || reaches around) then
+                    around, used
+        ]
     with
     | [] -> known
     | more -> unmarked (known @ more)
 
-let silent =
-    [ for around, used in unmarked [] do
-          if around.DeclaredAccessibility <> Accessibility.Private then
-              $"{where (around.DeclaringSyntaxReferences[0].GetSyntax())}: {around.Name} calls {used.Name}, "
-              + "so mark it [Collective]." ]
+let silent = [
+    for around, used in unmarked [] do
+        if around.DeclaredAccessibility <> Accessibility.Private then
+            $"{where (around.DeclaringSyntaxReferences[0].GetSyntax())}: {around.Name} calls {used.Name}, "
+            + "so mark it [Collective]."
+]
 
 let faults = upwards @ silent
 faults |> List.iter (eprintfn "%s")

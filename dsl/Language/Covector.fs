@@ -8,7 +8,8 @@ type internal PulledBackForm =
       Lumped: Expr }
 
     static member Of(placed: Placed list, lumped: Expr) : PulledBackForm =
-        { Integrands = [ for group in placed -> group, group.PulledBack ]; Lumped = lumped }
+        { Integrands = [ for group in placed -> group, group.PulledBack ]
+          Lumped = lumped }
 
     member this.Expressions: Expr list = this.Lumped :: List.map snd this.Integrands
     member this.IsZero: bool = List.forall Expr.isZero this.Expressions

@@ -133,7 +133,8 @@ type Dirichlet
         let rec sources (isOwn: Leaf -> bool) (e: Expr) =
             [ for leaf in Expr.leaves [ Fields.bind domain e ] do
                   match leaf with
-                  | Leaf.Sample(Source.Known source, _, _) when not (isOwn leaf || List.contains source this.Leaders) -> source
+                  | Leaf.Sample(Source.Known source, _, _) when not (isOwn leaf || List.contains source this.Leaders) ->
+                      source
                   | Leaf.Number(:? TotalSymbol as symbol) ->
                       yield!
                           symbol.Form.Integrals |> List.collect _.Expressions |> List.collect (sources (fun _ -> false))

@@ -8,6 +8,7 @@ open FsiDsl.Kernels
 type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet list) =
     let integrals = List.collect (fun (equation: Equation) -> equation.Integrals) equations
     let testedIn (equation: Equation) = Linearisation.Unknowns equation.Integrals
+
     let tested =
         Linearisation.Unknowns integrals @ List.collect (fun (given: Dirichlet) -> given.Leaders) conditions
         |> List.distinct
@@ -159,7 +160,8 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         Expr.leaves roots
         |> List.exists (function
             | Leaf.Sample(Source.Known field, _, _) -> List.contains field unknowns
-            | Leaf.Number(:? TotalSymbol as symbol) -> readsUnknown (List.collect (fun (term: Integral) -> term.Expressions) symbol.Form.Integrals)
+            | Leaf.Number(:? TotalSymbol as symbol) ->
+                readsUnknown (List.collect (fun (term: Integral) -> term.Expressions) symbol.Form.Integrals)
             | _ -> false)
 
     let isLinear =

@@ -13,7 +13,8 @@ type internal Jacobian(system: DiscreteSystem, solver: Solver, isEuclidean: bool
     static let MostIterations = 600
 
     let symmetric, preconditioner =
-        let fields = system.Groups |> List.map (List.filter (_.IsGlobal >> not)) |> List.filter (List.isEmpty >> not)
+        let fields =
+            system.Groups |> List.map (List.filter (_.IsGlobal >> not)) |> List.filter (List.isEmpty >> not)
 
         match solver.Choice with
         | Some(true, _) when system.Layout.Globals.Length > 0 ->

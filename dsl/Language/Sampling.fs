@@ -54,7 +54,8 @@ let rec functional (domain: Domain) (form: Equation) : unit -> float =
                        yield! group.Terms(results domain [ group.PulledBack ]) |]
 
             let sampler, refresh =
-                Sampler(domain.Level, terms, 1, false), refresher domain (plain :: List.collect (fun (group: Placed) -> group.Expressions) placed)
+                Sampler(domain.Level, terms, 1, false),
+                refresher domain (plain :: List.collect (fun (group: Placed) -> group.Expressions) placed)
 
             fun () ->
                 refresh ()

@@ -40,8 +40,8 @@ type Effect internal (kind: EffectKind) =
     static member stress(region: string, piola: Tensor<1> -> Tensor<Pa>) : Effect =
         Effect(EffectKind.Stress(region, piola))
 
-    /// Lets `gravity` act on a mass that is in no material. Its virtual velocity is made of the test functions of global
-    /// unknowns. Its inertia is a `load` of its own.
+    /// Lets `gravity` act on a mass that is in no material. Its virtual velocity is made of the test functions of
+    /// global unknowns. Its inertia is a `load` of its own.
     static member pointMass(mass: Scalar<kg>, virtualVelocity: Vector<m / s>) : Effect =
         Effect(EffectKind.PointMass(mass, virtualVelocity))
 

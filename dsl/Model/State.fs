@@ -248,7 +248,10 @@ type State
 
     /// Whether nothing can make room for an inflow: no opening, no compressible solid and no piston.
     member this.IsClosed: bool =
-        not (mesh.HasBoundary(this.Boundaries [ Role.Traction ]) || Seq.exists (fun (effect: Effect) -> effect.Kind.IsMakesRoom) effects)
+        not (
+            mesh.HasBoundary(this.Boundaries [ Role.Traction ])
+            || Seq.exists (fun (effect: Effect) -> effect.Kind.IsMakesRoom) effects
+        )
         && solids |> List.forall (snd >> _.IsIncompressible)
 
     /// Each material's region, with its density on the moved mesh.

@@ -69,7 +69,10 @@ let private solvesAlike (folder: string) =
         skiptest "mpiexec.mpich is not installed."
 
     write folder "duct.fsx" (probing "Probe.duct id |> List.iter (printfn \"%.15g\")")
-    let outcome = start folder [ "mpiexec.mpich"; "-n"; "2"; command (); "run"; "duct.fsx"; "--threads"; "1" ]
+
+    let outcome =
+        start folder [ "mpiexec.mpich"; "-n"; "2"; command (); "run"; "duct.fsx"; "--threads"; "1" ]
+
     Expect.equal outcome.Status 0 outcome.Errors
     expectAlike "on two ranks" [ for line in outcome.Output.Split '\n' -> float line ]
 

@@ -23,7 +23,10 @@ let private solverFor (form: Equation) (fixings: Fixing[]) (preconditioner: Prec
         system.Assemble residual
         solver.Level.Constraints.Condense residual
         solver.Prepare false
-        let struct (count, _, _) = solver.Solve(residual, step, 1e-10 * solver.Scaling.Norm residual, 100, fun _ -> false)
+
+        let struct (count, _, _) =
+            solver.Solve(residual, step, 1e-10 * solver.Scaling.Norm residual, 100, fun _ -> false)
+
         solver.Level.Constraints.Ties |> Option.ofObj |> Option.iter _.Expand(step)
         system.Write(zero, -1.0, step)
         count
@@ -52,7 +55,10 @@ let private twisted (preconditioner: Preconditioner) (mesh: Mesh) : int * float 
     let exact = sin (Math.PI * position.X / 1.0<m> + 0.4) * cos (2.0 * Math.PI * position.Y / 1.0<m>)
     let form = dx everywhere (dot (grad u) (grad (test u)) - 5.0<m^-2> * Math.PI ** 2.0 * exact * test u)
     let tie = Twist mesh
-    let count = solverFor form [| for place in facesOf mesh "right" -> Fixing(place, 0, "", Tie = tie) |] preconditioner ()
+
+    let count =
+        solverFor form [| for place in facesOf mesh "right" -> Fixing(place, 0, "", Tie = tie) |] preconditioner ()
+
     count, maximum mesh everywhere (abs (u - exact))
 
 let private multigrid = Preconditioner.multigrid (Smoother.chebyshev (3, 20.0))
@@ -77,13 +83,21 @@ let tests =
           testCase "held directions follow their field on every level" (fun () ->
               Ranks.run 2 (fun ranks ->
                   let mesh = placed ranks 1 16 (square 2)
-                  let v, held, along = Field.vector<1>(mesh, "v"), Field.vector<1>(mesh, "held"), Field.scalar<1>(mesh, "along")
+
+                  let v, held, along =
+                      Field.vector<1>(mesh, "v"), Field.vector<1>(mesh, "held"), Field.scalar<1>(mesh, "along")
+
                   let load = vector (1.0, 2.0)
                   let data = (Fields.whole held).Data
-                  let fixings = [| for place in facesOf mesh everywhere -> Fixing(place, Fixing.Along, "", Directions = data) |]
+
+                  let fixings =
+                      [| for place in facesOf mesh everywhere -> Fixing(place, Fixing.Along, "", Directions = data) |]
 
                   let solveVector =
-                      solverFor (dx everywhere (1.0<m^2> * ddot (grad v) (grad (test v)) + dot (v - load) (test v))) fixings multigrid
+                      solverFor
+                          (dx everywhere (1.0<m^2> * ddot (grad v) (grad (test v)) + dot (v - load) (test v)))
+                          fixings
+                          multigrid
 
                   solve
                       [ dx everywhere (1.0<m^2> * dot (grad along) (grad (test along)) + (along - 1.0) * test along) ]

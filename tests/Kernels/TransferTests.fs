@@ -18,14 +18,21 @@ let private channel (source: Mesh) =
           on (anyOf [ within "wall" (anyOf [ "left"; "right" ]); "bottom" ]) clamped
           on (anyOf [ within "domain" "right"; "top" ]) tractionFree
           time 0.02<s> 0.06<s>
-          for place, (x, y) in [ "fluid", (0.37<m>, 0.41<m>); "under", (0.61<m>, 0.7499<m>); "wall", (0.61<m>, 0.7501<m>) ] do
+          for place, (x, y) in
+              [ "fluid", (0.37<m>, 0.41<m>); "under", (0.61<m>, 0.7499<m>); "wall", (0.61<m>, 0.7501<m>) ] do
               record $"v {place}" (valueAt ("m/s", (fun state -> state.Velocity.Y), x, y))
               record $"p {place}" (valueAt ("Pa", (fun state -> state.Pressure), x, y))
               record $"earlier v {place}" (valueAt ("m/s", (fun state -> state.VelocityHistory.Previous.Y), x, y))
               record $"earlier p {place}" (valueAt ("Pa", (fun state -> state.PressureHistory.Previous), x, y)) ]
 
 /// Runs a case on ranks, without a log.
-let internal runOn (size: int) (threads: int) (make: Mesh -> Case) (source: Mesh) (change: HostOptions -> HostOptions) : Results =
+let internal runOn
+    (size: int)
+    (threads: int)
+    (make: Mesh -> Case)
+    (source: Mesh)
+    (change: HostOptions -> HostOptions)
+    : Results =
     let around =
         { Output = TextWriter.Null
           Log = TextWriter.Null
@@ -44,7 +51,8 @@ let tests =
     testCase "velocity and pressure reach a finer level on other ranks unchanged, jumps included" (fun () ->
         Support.inTemporaryFolder (fun folder ->
             let source =
-                Mesh.rectangle (1.0<m>, 1.0<m>, (4, 4), triangles = true) |> Mesh.region "wall" (fun (_, y, _) -> y > 0.75<m>)
+                Mesh.rectangle (1.0<m>, 1.0<m>, (4, 4), triangles = true)
+                |> Mesh.region "wall" (fun (_, y, _) -> y > 0.75<m>)
 
             let first = Some(Path.Combine(folder, "first"))
             let before = runOn 1 1 channel source (fun options -> { options with Output = first })

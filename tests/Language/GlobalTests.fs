@@ -53,7 +53,11 @@ let tests =
           testCase "a later condition takes a node from a tie" (fun () ->
               let mesh = square 0
               let u, level = Field.scalar<1>(mesh, "u"), Global.scalar<1>(mesh, "level")
-              solve [ stiffness u - lumped (test level) ] [ tied (u, "right", level, [ level ]); dirichlet (u, "top", 0.0) ]
+
+              solve
+                  [ stiffness u - lumped (test level) ]
+                  [ tied (u, "right", level, [ level ]); dirichlet (u, "top", 0.0) ]
+
               expectNear 1e-12 (u.At(1.0<m>, 1.0<m>)) 0.0 "the corner"
               expectNear 1e-9 (u.At(1.0<m>, 0.5<m>)) level.Value "the side"
               expectNear 1e-9 (integrate mesh (dx everywhere (dot (grad u) (grad u))) / 1.0<m>) level.Value "the work")
@@ -77,6 +81,10 @@ let tests =
               expectError [ "varies in space"; "lumped" ] (solveWith (u * test level) [])
               expectError [ "level"; "do not depend on it" ] (solveWith (test level) [])
               expectError [ "not linear" ] (solveWith (test level) [ tied (u, "right", level * level, [ level ]) ])
-              expectError [ "level has no equation" ] (solveWith Scalar.Zero [ tied (u, "right", constant 1.0, [ level ]) ])
+
+              expectError
+                  [ "level has no equation" ]
+                  (solveWith Scalar.Zero [ tied (u, "right", constant 1.0, [ level ]) ])
+
               expectError [ "only global unknowns" ] (fun () -> tied (u, "right", level, [ u ]) |> ignore)
               expectError [ "varies in space" ] (fun () -> level.Assign x)) ]

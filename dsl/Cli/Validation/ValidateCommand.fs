@@ -7,7 +7,11 @@ open System.IO
 open FsiDsl
 open FsiDsl.Cli.Commands
 
-let private studies = ValidationCommunity.studies @ ValidationBodies.studies @ ValidationPaper.studies @ [ Robustness.study ]
+let private studies =
+    ValidationCommunity.studies
+    @ ValidationBodies.studies
+    @ ValidationPaper.studies
+    @ [ Robustness.study ]
 
 let private names =
     Argument<string[]>(

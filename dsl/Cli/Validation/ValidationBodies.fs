@@ -16,11 +16,16 @@ let private damped (column: string) : Measure * Measure =
                        let offset = (a - c) / (2.0 * (a - 2.0 * b + c))
                        time + offset * (next - time), b - (a - c) * offset / 4.0 |]
 
-        let all = extremes |> Array.pairwise |> Array.map (fun ((t0, x0), (t1, x1)) -> (t0 + t1) / 2.0, abs (x1 - x0))
+        let all =
+            extremes |> Array.pairwise |> Array.map (fun ((t0, x0), (t1, x1)) -> (t0 + t1) / 2.0, abs (x1 - x0))
+
         let first, count = all.Length / 4, 2 * (all.Length / 4)
         if count > 0 then Some(all[first], all[first + count], float count) else None
 
-    ofSeries $"{column} frequency" column (swings >> Option.map (fun ((t0, _), (t1, _), count) -> count / 2.0 / (t1 - t0))),
+    ofSeries
+        $"{column} frequency"
+        column
+        (swings >> Option.map (fun ((t0, _), (t1, _), count) -> count / 2.0 / (t1 - t0))),
     ofSeries $"{column} decay rate" column (swings >> Option.map (fun ((t0, a), (t1, b), _) -> log (a / b) / (t1 - t0)))
 
 let private annulus (settings: string) (hertz: float, decay: float) : Part =
@@ -38,7 +43,7 @@ let studies: Study list =
       long
           "sprung-cylinder"
           "Ahn-Kallinderis: vortex-induced vibration at Re = 150"
-          [ one (trial "sprung-cylinder" "") [ near 5.0 0.562 (amplitude "cylinder.y"); shown (frequency "cylinder.y") ] ]
+          [ one (trial "sprung-cylinder" "") [ near 5.0 0.562 (amplitude "cylinder.y") ] ]
       long
           "massless-cylinder"
           "Shiels-Leonard-Roshko: a cylinder without mass or spring at Re = 100"

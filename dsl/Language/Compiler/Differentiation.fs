@@ -171,10 +171,8 @@ let roundingBound (varies: Leaf -> bool) : Expr -> Expr =
 let spatial (derivative: Derivative) : Expr -> Expr =
     directional (fun leaf ->
         match leaf, derivative with
-        | Leaf.Sample((Source.Known field | Source.Test field), _, _), (Derivative.Along axis | Derivative.Initial axis) when
-            axis >= field.Domain.Dimension
-            ->
-            Expr.zero
+        | Leaf.Sample((Source.Known field | Source.Test field), _, _),
+          (Derivative.Along axis | Derivative.Initial axis) when axis >= field.Domain.Dimension -> Expr.zero
         | Leaf.Sample((Source.Known field | Source.Test field), _, Derivative.None), _ when field.IsGlobal -> Expr.zero
         | Leaf.Sample(Source.Known field, _, _), _ when field.MarksRegion -> Expr.zero
         | Leaf.Sample(source, index, Derivative.None), _ -> Expr.sample source index derivative

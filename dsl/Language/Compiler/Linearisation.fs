@@ -138,9 +138,13 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
     /// Checks and places the integrals, with one point a direction more than the highest degree.
     static member Of(domain: Domain, unknowns: FieldSymbol list, integrals: Integral list) : Linearisation =
         List.iter Linearisation.Check integrals
-        let quadrature = 1 + (match unknowns |> List.map _.Data.Recipe.Degree |> List.max with
-                              | 0 -> 2
-                              | highest -> highest)
+
+        let quadrature =
+            1
+            + (match unknowns |> List.map _.Data.Recipe.Degree |> List.max with
+               | 0 -> 2
+               | highest -> highest)
+
         Linearisation(domain, unknowns, Placement.place domain quadrature integrals)
 
     /// Refuses an integral that is not linear in its test functions.

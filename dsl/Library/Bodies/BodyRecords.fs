@@ -20,8 +20,8 @@ module BodyProbes =
     /// The velocity of a rigid body's point.
     let velocityOf (body: string) : Probe<m / s> = ofBody "m/s" Axes.toSlide _.Velocity body
 
-    /// A rigid body's angle, in 3D as a vector along its axis. About a fixed axis it counts whole turns; for a body that
-    /// is free in 3D it is the shortest turn to the present attitude.
+    /// A rigid body's angle, in 3D as a vector along its axis. About a fixed axis it counts whole turns; for a body
+    /// that is free in 3D it is the shortest turn to the present attitude.
     let angleOf (body: string) : Probe<1> = ofBody "rad" Axes.toTurn _.Angle body
 
     /// A rigid body's angular velocity.
@@ -44,7 +44,9 @@ type TorqueProbes =
             let direct (point: Vector<m>) =
                 [| for axis in Axes.toTurn mesh do
                        let turn = cross axis (position - point)
-                       1.0<m> * MeanPressure.forceOn state surface (turn / 1.0<m>) - Reading.tractionOn state surface turn |]
+
+                       1.0<m> * MeanPressure.forceOn state surface (turn / 1.0<m>)
+                       - Reading.tractionOn state surface turn |]
 
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let arm = initialPosition + state.Displacement - during
@@ -54,7 +56,9 @@ type TorqueProbes =
                 let correction = reactionTorque (Reading.supports state) (missed momentum) state.Velocity surface arm
                 torque.Value <- Some(inStep |> Array.mapi (fun i form -> integrate mesh form + correction[i]))
 
-            let read () = torque.Value |> Option.defaultWith (fun () -> Array.map (integrate mesh) atRest)
+            let read () =
+                torque.Value |> Option.defaultWith (fun () -> Array.map (integrate mesh) atRest)
+
             read, [ Effect.beforeStep (fun () -> torque.Value <- None); Effect.whenBalanced measure ]
 
         Probe<N m>("N m", prepare)
@@ -66,4 +70,7 @@ type TorqueProbes =
 
     /// On the same, about the moving point of the rigid body that is named first.
     static member fluidTorqueOn(surfaces: string list) : Probe<N m> =
-        TorqueProbes.About(surfaces, (fun state -> RigidBody.Named(state, defaultArg (List.tryHead surfaces) "").Points))
+        TorqueProbes.About(
+            surfaces,
+            (fun state -> RigidBody.Named(state, defaultArg (List.tryHead surfaces) "").Points)
+        )

@@ -8,7 +8,9 @@ module internal Axes =
 
     /// Those that it can turn about.
     let toTurn (mesh: Mesh) : Vector<1> list =
-        if mesh.IsAxisymmetric then [] elif mesh.Dimension = 2 then [ all[2] ] else all
+        if mesh.IsAxisymmetric then []
+        elif mesh.Dimension = 2 then [ all[2] ]
+        else all
 
     /// The part of a vector that lies along some orthonormal directions.
     let along (directions: Vector<1> list) (value: Vector<'u>) : Vector<'u> =
@@ -48,7 +50,9 @@ type internal BodyShape(mesh: Mesh, boundary: string, directions: Vector<1> list
 
     let measured =
         lazy
-            (let volumes = [ for direction in List.distinctBy string (directions @ Axes.toSlide mesh) -> direction, enclosed direction ]
+            (let volumes =
+                [ for direction in List.distinctBy string (directions @ Axes.toSlide mesh) ->
+                      direction, enclosed direction ]
 
              match List.maxBy snd volumes with
              | direction, volume when volume > 1e-9 * over (norm (initialPosition - origin.Value)) -> direction, volume
@@ -73,10 +77,10 @@ type internal BodyShape(mesh: Mesh, boundary: string, directions: Vector<1> list
         let h, across, facing = split direction
 
         let second =
-            h * (outer across across + h * sym (outer across direction) + h * h / 3.0 * outer direction direction)
+            h
+            * (outer across across + h * sym (outer across direction) + h * h / 3.0 * outer direction direction)
 
-        let row (axis: Vector<1>) =
-            vectorOf (fun other -> over (facing * dot axis (second * other)) / this.Volume)
+        let row (axis: Vector<1>) = vectorOf (fun other -> over (facing * dot axis (second * other)) / this.Volume)
 
         let spread = List.sum [ for axis in Axes.toSlide mesh -> outer axis (row axis) ]
         let central = sym spread - outer offset.Value offset.Value

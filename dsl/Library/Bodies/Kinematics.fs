@@ -80,7 +80,8 @@ module internal Orientation =
 
     /// An angle about a fixed axis, with Rodrigues's formula.
     let about (state: State) (name: string) (axis: Vector<1>) (initial: Scalar<1>) : Orientation =
-        let angle, lead = TrackedVector<1>(state, $"angle of {name}", [ axis ], initial * axis), state.Clock.Lead
+        let angle, lead =
+            TrackedVector<1>(state, $"angle of {name}", [ axis ], initial * axis), state.Clock.Lead
 
         let attitude (turn: Vector<1>) =
             let K, theta = crossing axis, dot turn axis
@@ -166,7 +167,8 @@ type internal Freedoms(mesh: Mesh, name: string, plan: RigidPlan) =
     let leaves (own: Vector<1> list) (value: Vector<'u>) = length (value - Axes.along own value) > 1e-9 * length value
 
     let idle (elements: (Scalar<'u> * Vector<1> option) list) =
-        elements |> List.exists (fun (_, direction) -> directions.IsEmpty || Option.exists (misses directions) direction)
+        elements
+        |> List.exists (fun (_, direction) -> directions.IsEmpty || Option.exists (misses directions) direction)
 
     do
         let isFree = not (directions.IsEmpty && freeAxes.IsEmpty)
@@ -177,7 +179,7 @@ type internal Freedoms(mesh: Mesh, name: string, plan: RigidPlan) =
         elif axes.Length <> 1 && (plan.Turning.IsSome || plan.Angle.IsSome) then
             fault "has an angle, and so needs one axis. Give it with Rigid.turnsAbout."
         elif isFree && plan.Mass.IsNone then
-            fault "is free to move, and needs Rigid.mass or Rigid.density. To hold it, use slidesAlong [] and turnsAbout []."
+            fault "is free to move, and needs Rigid.mass or Rigid.density. For one that stays in place, use noSlip."
 
         for what, isIdle in
             [ "mass", plan.Mass.IsSome && not isFree
@@ -187,8 +189,11 @@ type internal Freedoms(mesh: Mesh, name: string, plan: RigidPlan) =
               "damper", idle plan.Dampers
               "torsion spring", not plan.TorsionSprings.IsEmpty && freeAxes.IsEmpty
               "torsion damper", not plan.TorsionDampers.IsEmpty && freeAxes.IsEmpty
-              "force", not swings && plan.Forces |> List.exists (fun force -> misses directions force && not (misses Axes.all force))
-              "torque", plan.Torques |> List.exists (fun torque -> misses freeAxes torque && not (misses Axes.all torque))
+              "force",
+              not swings
+              && plan.Forces |> List.exists (fun force -> misses directions force && not (misses Axes.all force))
+              "torque",
+              plan.Torques |> List.exists (fun torque -> misses freeAxes torque && not (misses Axes.all torque))
               "initial shift", plan.Shift.IsSome && plan.Moving.IsSome
               "initial angle", plan.Angle.IsSome && plan.Turning.IsSome
               "initial velocity", plan.Velocity |> Option.exists (leaves directions)

@@ -24,12 +24,22 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
     let orientation =
         match freedoms.Axes with
         | [] -> Orientation.locked
-        | [ axis ] -> Orientation.about state surface axis (defaultArg (Option.orElse plan.Turning plan.Angle) Scalar.Zero)
+        | [ axis ] ->
+            Orientation.about state surface axis (defaultArg (Option.orElse plan.Turning plan.Angle) Scalar.Zero)
         | _ -> Orientation.free state surface
 
     let velocity =
-        let given = plan.Moving |> Option.fold (fun _ goal -> (Axes.along slides goal - shift.Past) / lead) Vector.Zero
-        Rate<m / s>(state, $"velocity of {surface}", slides, freedoms.Directions, given, defaultArg plan.Velocity Vector.Zero)
+        let given =
+            plan.Moving |> Option.fold (fun _ goal -> (Axes.along slides goal - shift.Past) / lead) Vector.Zero
+
+        Rate<m / s>(
+            state,
+            $"velocity of {surface}",
+            slides,
+            freedoms.Directions,
+            given,
+            defaultArg plan.Velocity Vector.Zero
+        )
 
     let spin =
         let given = plan.Turning |> Option.fold (fun _ -> orientation.SpinTo) Vector.Zero
@@ -46,7 +56,10 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
         && freedoms.Axes |> List.forall (fun axis -> shape.IsRound(pivot, axis))
 
     let placement (translation: Vector<m>) (attitude: Attitude) : Vector<m> =
-        if isRound then translation else translation + (attitude.Rotation - I) * (initialPosition - pivot)
+        if isRound then
+            translation
+        else
+            translation + (attitude.Rotation - I) * (initialPosition - pivot)
 
     let rateTo (place: Vector<m>) = (place - state.DisplacementHistory.Past) / lead
 
@@ -62,7 +75,9 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
         [ Effect.velocity (tied (v, surface, inFluid, unknowns))
           if mesh.HasBoundary root then
               Effect.velocity (tied (v, root, inSolid, unknowns))
-          Effect.meshVelocity (dirichlet (state.MeshVelocity, surface, rateTo (placement nextShift (orientation.After spin.Next)))) ]
+          Effect.meshVelocity (
+              dirichlet (state.MeshVelocity, surface, rateTo (placement nextShift (orientation.After spin.Next)))
+          ) ]
 
     /// The power of the springs and the dampers, which act at the reference point.
     let restraints () : Scalar<W> =
@@ -105,7 +120,12 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
         let speed = TrackedVector<m / s>(state, $"velocity of the centre of {surface}", slides, first)
 
         let momentum =
-            TrackedVector<kg m^2 / s>(state, $"angular momentum of {surface}", turns, angular orientation.Current spin.Current)
+            TrackedVector<kg m^2 / s>(
+                state,
+                $"angular momentum of {surface}",
+                turns,
+                angular orientation.Current spin.Current
+            )
 
         let nextSpeed, nextMomentum = ofCentre guessed velocity.Next spin.Next, angular guessed spin.Next
         let virtualSpeed = ofCentre guessed velocity.Test spin.Test
@@ -125,7 +145,9 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
 
     let isPiston () =
         let over (integrand: Scalar<m>) = integrate mesh (ds surface integrand)
-        motions freedoms.FreeAxes |> List.exists (fun motion -> abs (over (dot motion normal)) > 1e-6 * over (norm motion))
+
+        motions freedoms.FreeAxes
+        |> List.exists (fun motion -> abs (over (dot motion normal)) > 1e-6 * over (norm motion))
 
     /// A body that touches a plane of symmetry must not be free to leave it.
     let requireSymmetry () =
@@ -145,20 +167,29 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
 
     /// Puts the surface, and the solids that the body carries, where the body starts.
     let start () =
-        let carried = anyOf [ for body in state.Solids do if mesh.HasBoundary(within body.Region surface) then body.Region ]
+        let carried =
+            anyOf
+                [ for body in state.Solids do
+                      if mesh.HasBoundary(within body.Region surface) then
+                          body.Region ]
+
         let place = placement shift.Current orientation.Current
         let arm = orientation.Current.Rotation * (initialPosition - pivot)
         let speed = velocity.Current + cross spin.Current arm
         let isZero (value: Vector<'u>) = float (integrate mesh (ds surface (dot value value))) = 0.0
 
-        if not (isZero place && isZero speed) && mesh.HasBoundary(within carried (without surface (state.Boundaries [ Role.Wall; Role.MovingWall ]))) then
-            refuse $"The rigid body \"{surface}\" must start unmoved and at rest, since a solid on it is also held elsewhere."
+        if
+            not (isZero place && isZero speed)
+            && mesh.HasBoundary(within carried (without surface (state.Boundaries [ Role.Wall; Role.MovingWall ])))
+        then
+            refuse $"The rigid body \"{surface}\" must start unmoved and at rest, since a solid on it is held elsewhere."
 
         if not (isZero place) then
             [ dirichlet (u, surface, place); dirichletIn (u, carried, place) ] |> List.iter _.Impose()
 
         if not (isZero speed) then
-            [ dirichletIn (v, carried, speed); dirichletIn (state.MeshVelocity, carried, speed) ] |> List.iter _.Impose()
+            [ dirichletIn (v, carried, speed); dirichletIn (state.MeshVelocity, carried, speed) ]
+            |> List.iter _.Impose()
 
     let commit () =
         shift.Set nextShift
@@ -207,4 +238,10 @@ module RigidBodies =
         let text = traits |> List.map string |> String.concat ", "
 
         hole name
-        + on name (Condition($"rigid ({text})", Role.MovingWall, (fun surface state -> RigidBody(state, surface, plan).Effects())))
+        + on
+            name
+            (Condition(
+                $"rigid ({text})",
+                Role.MovingWall,
+                (fun surface state -> RigidBody(state, surface, plan).Effects())
+            ))

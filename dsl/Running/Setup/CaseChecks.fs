@@ -62,7 +62,8 @@ let coverage (mesh: Mesh) (description: Description) : unit =
 
         for condition in own do
             if topology.FaceKinds[kind].Period.Length > 0.0 && condition.Role <> Role.Auxiliary then
-                refuse $"The boundary \"{name}\" is periodic, and cannot have the condition {condition}. Remove one of the two."
+                refuse
+                    $"The boundary \"{name}\" is periodic, and cannot have the condition {condition}. Remove one of the two."
 
         for index, first in List.indexed own do
             for second in List.skip (index + 1) own do
@@ -180,20 +181,25 @@ let balanced (model: Model) (times: float list) : unit =
 
     let walls = model.State.Boundaries [ Role.MovingWall ]
 
-    // Walls that turn keep the volume, although a step's flow through them is not zero.
+    // Walls that turn keep the volume, although a step's flow through them is not zero. The mesh's velocity tells
+    // where they go, since a round body's surface slides past its mesh.
     let volumes () =
-        let start = model.State.DisplacementHistory.Past
-        let swept = Field.like "swept" start
-        (dirichlet (swept, walls, model.State.Clock.Lead * v)).Impose()
+        let start, w = model.State.DisplacementHistory.Past, model.State.MeshVelocity
+        let swept, earlier = Field.like "swept" start, (Fields.whole w).Data.Values.ToArray()
+        model.MeshConditions |> List.filter (_.IsTangential >> not) |> List.iter _.Impose()
+        (dirichlet (swept, walls, model.State.Clock.Lead * w)).Impose()
+        (Fields.whole w).Data.CopyFrom earlier
         let volume (u: Vector<m>) = float (integrate mesh (dx everywhere (det (I + Grad u))))
         let before = volume start
         volume (start + swept) - before, over start (norm swept) + 1e-8 * before
 
     // The fluid's velocity does not tell where a slip wall goes. The scheme watches that volume as it steps.
-    let slides (given: Dirichlet) = given.IsTangential && mesh.HasBoundary(without (without given.Selection walls) walls)
+    let slides (given: Dirichlet) =
+        given.IsTangential && mesh.HasBoundary(without (without given.Selection walls) walls)
 
     if has Role.MovingWall && not (has Role.Inflow) then
-        for change, swept in withInflow model (if List.exists slides model.VelocityConditions then [] else times) volumes do
+        for change, swept in
+            withInflow model (if List.exists slides model.VelocityConditions then [] else times) volumes do
             if abs change > 0.01 * swept then
                 refuse (
                     $"The moving walls change the volume of a closed, incompressible domain by {shown change} m³, "

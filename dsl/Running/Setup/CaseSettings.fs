@@ -69,7 +69,9 @@ type internal CaseSettings(case: Case) =
         Mesh
             { original.Recipe with
                 Files = files
-                Edits = original.Recipe.Edits @ [ for name in plan.Holes -> fun source -> MeshEditing.Hollowed(source, name) ]
+                Edits =
+                    original.Recipe.Edits
+                    @ [ for name in plan.Holes -> fun source -> MeshEditing.Hollowed(source, name) ]
                 SlipWalls =
                     anyOf
                         [ for boundary, condition in plan.Description.Conditions do
