@@ -114,7 +114,8 @@ type Mesh internal (recipe: MeshRecipe) as this =
 
     member _.SpaceDimension: int = if recipe.IsAxisymmetric then 3 else source.Value.Dimension
 
-    member _.Cells: int64 = int64 source.Value.Cells.Length <<< (source.Value.Dimension * recipe.Refinements)
+    member _.Cells: int64 =
+        int64 source.Value.Cells.Length * pown (int64 (Subdivision.ChildCount this.Dimension)) recipe.Refinements
 
     member _.Regions: string list = List.ofArray domain.Value.Topology.RegionNames
 

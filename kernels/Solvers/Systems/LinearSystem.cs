@@ -18,6 +18,7 @@ internal delegate BilinearTerm[] BlockCompiler(int[] rows, int[] columns, bool c
 /// <param name="Unknowns">The fields.</param>
 /// <param name="Multipliers">For each, whether it is a pressure of a saddle point.</param>
 /// <param name="Compile">Gives the terms of any block.</param>
+[Collective]
 internal sealed record LinearSystem(MeshLevel Mesh, Unknown[] Unknowns, bool[] Multipliers, BlockCompiler Compile)
 {
     private long? wholeCount;
@@ -36,11 +37,9 @@ internal sealed record LinearSystem(MeshLevel Mesh, Unknown[] Unknowns, bool[] M
 
     public int[] Dual => [.. All.Where(f => Multipliers[f])];
 
-    [Collective]
     public Layout Layout => Layout.Of(Mesh, Unknowns.Select(unknown => unknown.Space));
 
     /// <summary>The size of the system that this one was cut from, by which a coarse solve is cheap or dear.</summary>
-    [Collective]
     public long WholeCount
     {
         get => wholeCount ?? Layout.GlobalCount;
