@@ -90,10 +90,9 @@ module internal Prestressing =
                   if body.Law.IsIncompressible then
                       body.Region ]
 
+        // These are found anew at each start and are not stored, so that they always fit the moduli that they meet.
         let z = Field.vector<m>(state.Mesh, "prestress displacement", state.Degree, state.Solid)
         let r = Field.scalar<Pa>(state.Mesh, "prestress pressure", state.Degree - 1, anyOf held, held)
-        state.Clock.Keep("prestress displacement", z)
-        state.Clock.Keep("prestress pressure", r)
 
         let stress (body: Body) =
             let mu, lambda = body.InstantModuli

@@ -198,6 +198,18 @@ let tests =
               let outer = 0.01 * (stretch simulation - 1.0) / 1.5
               expectNear 0.005 (outer / 1e-5) (1.0 - exp -1.0) "the share of the final displacement"
 
+          testCase "fibres that turn from point to point all count at rest" (fun () ->
+              let along = vector (cos (7.0<m^-1> * initialPosition.X), sin (7.0<m^-1> * initialPosition.X)) / 3.0
+              let law = Solid.holzapfelGasserOgden (1e3<kg / m^3>, 1e5<Pa>, 4e4<Pa>, 5.0, [ along ])
+              let square = Mesh.rectangle (1.0<m>, 1.0<m>, (6, 6))
+              let items = [ mesh square; solid "domain" law; on everywhere clamped; time 1.0<s> 1.0<s> ]
+              let state = (simulate (case "fibres" items)).State
+
+              // A family adds 4 k₁ a²b² to the shear stiffness in its plane, which is one of three.
+              let a, b = 3.0 * along.X, 3.0 * along.Y
+              let error = fst state.Solids.Head.InstantModuli - 1e5<Pa> - 4.0 * 4e4<Pa> * a * a * b * b / 3.0
+              expectNear 1e-6 (float (maximum state.Mesh everywhere (abs error))) 0.0 "the shear modulus")
+
           testCase "a prestress that nothing can bear is refused"
           <| fun () ->
               let simulation =

@@ -177,11 +177,9 @@ type Solid =
                 (defaultArg dispersion Scalar.Zero)
 
         let family (F: Tensor<1>) (direction: Vector<1>) =
-            let a = F * direction
-
-            let E =
-                maxOf (kappa * (ddot F F - 3.0) + (1.0 - 3.0 * kappa) * (dot a a / dot direction direction - 1.0), 0.0)
-
+            // This form is exactly zero at rest. Otherwise rounding would decide there whether the fibres count.
+            let stretching = dot (F * direction - direction) (F * direction + direction) / dot direction direction
+            let E = maxOf (kappa * (ddot F F - 3.0) + (1.0 - 3.0 * kappa) * stretching, 0.0)
             k1 / (2.0 * k2) * (exp (k2 * E * E) - 1.0)
 
         if fibres.IsEmpty then
