@@ -15,11 +15,10 @@ let private program () =
     |> Option.defaultWith (fun () -> Rotor.missing "Chromium")
 
 /// Opens each page and evaluates its script there. Returns the values, and all that the console showed.
-let visit (profile: string) (pages: (string * string) list) : JsonNode list * string list =
+let visit (pages: (string * string) list) : JsonNode list * string list =
     let options =
         LaunchOptions(
             ExecutablePath = program (),
-            UserDataDir = profile,
             DefaultViewport = ViewPortOptions(Width = 1000, Height = 800),
             Timeout = 180_000,
             Args =
