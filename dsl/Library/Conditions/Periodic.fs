@@ -21,8 +21,7 @@ module internal MeanPressure =
         let own = orthogonal (List.filter isOther mesh.Periods) period
         own / dot own period
 
-    /// The loads of a drop. `known` is its value between solves.
-    let load (state: State) (boundary: string) (drop: Scalar<Pa>) (known: Scalar<Pa>) : Effect =
+    let load (state: State) (boundary: string) (drop: Scalar<Pa>) : Effect =
         let mesh, phi = state.Mesh, test state.Velocity
         let along, inlet = direction mesh boundary, within state.Fluid boundary
 
@@ -31,7 +30,7 @@ module internal MeanPressure =
 
         let start = integrate mesh (ds inlet (dot along position)) / integrate mesh (ds inlet (constant 1.0))
         let share = start - dot along position
-        (parts.GetOrCreateValue state).Add((boundary, known, share * known))
+        (parts.GetOrCreateValue state).Add((boundary, drop, share * drop))
 
         // The gradient acts in solids too, as it does exactly in incompressible ones. On walls, the linear part is no
         // load for the fluid, but it is one for a rigid body.
@@ -63,29 +62,18 @@ module internal MeanPressure =
 type PeriodicDrives =
     /// The pressure falls by so much from this boundary to its partner. The state's pressure is the periodic rest.
     static member pressureDrop(drop: Scalar<Pa>) : Condition =
-        Condition($"pressureDrop {drop}", Role.Auxiliary, (fun boundary state -> [ MeanPressure.load state boundary drop drop ]))
+        Condition($"pressureDrop {drop}", Role.Auxiliary, (fun boundary state -> [ MeanPressure.load state boundary drop ]))
 
-    /// This flow rate enters through the boundary. The pressure drop that it takes is implicit, so any step is stable.
+    /// This flow rate enters through the boundary. The pressure drop that it takes is a global unknown.
     static member periodicFlow(rate: Scalar<m^3 / s>) : Condition =
         let effects (boundary: string) (state: State) =
-            let mesh, inlet = state.Mesh, within state.Fluid boundary
-            let measure (form: Form<'u>) = integrate mesh form
-            mesh.PeriodFrom boundary |> ignore
-            let area, volume = measure (ds inlet (constant 1.0)), measure (dx state.Fluid (constant 1.0))
-            let walls = measure (ds (anyOf [ within state.Fluid everywhere; state.Interface ]) (constant 1.0))
-            let sum (value: FluidLaw -> Scalar<'u>) = List.sum [ for region, law in state.Fluids -> dx region (value law) ]
-            let mass = measure (sum _.Density)
-            let friction = measure (sum (fun law -> law.Viscosity(constant 1.0<s^-1>))) * (walls * walls / (volume * volume))
+            let name = $"pressure drop from {boundary}"
+            let drop = Global.scalar<Pa>(state.Mesh, name)
+            let inflow = ds (within state.Fluid boundary) (-(dot state.Velocity normal) * test drop)
+            state.Clock.Keep(name, drop)
 
-            // An augmented Lagrangian: the drop changes by a large multiple of the channel's own impedance times the
-            // flow that is missing. That is then 1e-6 of what the drop's change in one step would drive.
-            let stiffness = 1e6 * (mass / state.Clock.Lead + friction) / (area * area)
-            let drop = state.Clock.TrackVariable($"pressure drop at {boundary}", 0.0<Pa>)
-            let inflow = Boundary.moved state (ds inlet (-(dot state.Velocity normal)))
-            let next (flow: Scalar<m^3 / s>) = drop.Previous + stiffness * (rate - flow)
-
-            [ MeanPressure.load state boundary (next (total inflow)) drop.Current
-              Effect.whenBalanced (fun _ -> drop.Current.Value <- (atTime mesh.Time (next (constant (measure inflow)))).Value) ]
+            [ MeanPressure.load state boundary drop
+              Effect.load (Boundary.moved state inflow - lumped (rate * test drop)) ]
 
         Condition($"periodicFlow {rate}", Role.Auxiliary, effects)
 
