@@ -3,6 +3,7 @@ module FsiDsl.Tests.GlobalTests
 open System
 open Expecto
 open FsiDsl
+open FsiDsl.Kernels
 open FsiDsl.Tests.Support
 
 let private square (times: int) = Mesh.rectangle (1.0<m>, 1.0<m>, (4, 4), triangles = true) |> Mesh.refine times
@@ -34,6 +35,9 @@ let tests =
         [ testCase "a multiplier sets the mean of a Neumann problem, in iterations that do not grow" (fun () ->
               let few, more = neumann (square 1), neumann (square 4)
               Expect.isLessThanOrEqual more (min 16 (few + 3)) $"{few} and then {more} iterations"
+              let large = Machine(Communicator.Serial, new Team(1), 16, LargeSystem = 0L)
+              let economised = neumann (Mesh { (square 4).Recipe with Machine = Some large })
+              Expect.isLessThanOrEqual economised (more + 8) "with the point data of a large run"
               Ranks.run 3 (fun ranks -> neumann (Machines.placed ranks 2 16 (square 2))) |> ignore)
 
           testCase "a tied boundary takes the flux of its nodes, also in a nonlinear equation" (fun () ->

@@ -182,7 +182,8 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
             not (isZero place && isZero speed)
             && mesh.HasBoundary(within carried (without surface (state.Boundaries [ Role.Wall; Role.MovingWall ])))
         then
-            refuse $"The rigid body \"{surface}\" must start unmoved and at rest, since a solid on it is held elsewhere."
+            refuse
+                $"The rigid body \"{surface}\" must start unmoved and at rest, since a solid on it is held elsewhere."
 
         if not (isZero place) then
             [ dirichlet (u, surface, place); dirichletIn (u, carried, place) ] |> List.iter _.Impose()
