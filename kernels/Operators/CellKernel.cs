@@ -23,7 +23,7 @@ internal sealed record Access(
     public int NodalSlots => Sampling.Nodes * Components;
 }
 
-/// <summary>Each thread's working memory for one batch. Point data are computed apart, so two kernels can nest.</summary>
+/// <summary>Each thread's working memory for one batch. Point data have their own, so two kernels can nest.</summary>
 internal static unsafe class Scratch
 {
     [ThreadStatic]
@@ -52,8 +52,8 @@ internal sealed unsafe class CellKernel<T>
     // The uniforms in memory are the reference normal, the program's own, and then its constants that are data.
     private const int FirstUniform = 3;
 
-    /// <summary>The code of all meshes, by program, places of the ports, points, stored values, width and rounding.</summary>
-    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int, bool), Emitted> Known = new();
+    /// <summary>The code of all meshes, by program, places of the ports, points, stored values and width.</summary>
+    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int), Emitted> Known = new();
 
     private readonly Kernel pointLoop;
     private readonly AlignedArray<T> uniforms;
@@ -76,7 +76,6 @@ internal sealed unsafe class CellKernel<T>
     /// <param name="targets">The spaces of its test functions.</param>
     /// <param name="storedCount">Stored values a point.</param>
     /// <param name="lean">Whether an operator's fields of the points' own size follow <see cref="LeanRule"/>.</param>
-    /// <param name="rounded">Whether a kernel in double reads stored values that are floats.</param>
     public CellKernel(
         CellSet cells,
         PointSet points,
@@ -84,14 +83,13 @@ internal sealed unsafe class CellKernel<T>
         Space[] sources,
         Space[] targets,
         int storedCount,
-        bool lean = false,
-        bool rounded = false
+        bool lean = false
     )
     {
         (Cells, Points, stores) = (cells, points, program.Count(Operation.ToStored) > 0);
         int bytes = cells.Mesh.Machine.VectorBytes;
         Lanes = bytes / sizeof(T);
-        StoredPerBatch = storedCount * points.Count * Lanes / (rounded ? 2 : 1);
+        StoredPerBatch = storedCount * points.Count * Lanes;
         bool IsLean(Space space) => lean && space.Numbering.Degree == points.Size;
         if (lean)
         {
@@ -118,7 +116,7 @@ internal sealed unsafe class CellKernel<T>
         int temporarySlot =
             pointSlots + all.Select(access => access.NodalSlot + access.NodalSlots).DefaultIfEmpty().Max();
         int spillSlot = temporarySlot + all.Select(access => access.Sampling.TemporarySlots).DefaultIfEmpty().Max();
-        Emitted code = PointLoop(program, rounded);
+        Emitted code = PointLoop(program);
         pointLoop = code.Run;
         scratchBytes =
             bytes * (spillSlot + all.SelectMany(access => access.Sweeps).Append(code).Max(part => part.SpillSlots));
@@ -311,7 +309,7 @@ internal sealed unsafe class CellKernel<T>
         return [.. accesses];
     }
 
-    private Emitted PointLoop(PointProgram program, bool rounded)
+    private Emitted PointLoop(PointProgram program)
     {
         if (Known.Count > MostProgramsKept)
         {
@@ -322,17 +320,17 @@ internal sealed unsafe class CellKernel<T>
             ' ',
             Reads.Concat(Writes).Select(access => (access.Components, access.Sampling.SlotsPerComponent))
         );
-        return Known.GetOrAdd((program.Key, ports, Points.Count, StoredPerBatch, Lanes, rounded), _ =>
+        return Known.GetOrAdd((program.Key, ports, Points.Count, StoredPerBatch, Lanes), _ =>
             new Emitter(typeof(T), Lanes * sizeof(T)).Emit(
                 "point program",
-                InMemory(program, rounded),
+                InMemory(program),
                 new Loop(Points.Count, Lanes, StoredPerBatch / Points.Count, 0, 1)
             )
         );
     }
 
     /// <summary>Gives each read and write of the program its place in memory.</summary>
-    private List<Instruction> InMemory(PointProgram program, bool rounded)
+    private List<Instruction> InMemory(PointProgram program)
     {
         const int AtPoint = 0,
             InStore = 1,
@@ -368,7 +366,6 @@ internal sealed unsafe class CellKernel<T>
                 Operation.Normal => At(Operation.Broadcast, InUniforms, step.Index),
                 Operation.Weight => At(Operation.Broadcast, InWeights, 0),
                 Operation.Input => At(Operation.Load, AtPoint, Offset(Reads, step.Port)),
-                Operation.Stored when rounded => At(Operation.LoadRounded, InStore, step.Index * Lanes / 2),
                 Operation.Stored => At(Operation.Load, InStore, step.Index * Lanes),
                 Operation.ToPort => At(Operation.Store, AtPoint, Offset(Writes, step.Port), step.A),
                 Operation.ToStored => At(Operation.Store, InStore, step.Index * Lanes, step.A),

@@ -26,5 +26,8 @@ internal sealed class Coefficients(MeshLevel mesh, BoundProgram[] programs)
         return oldVersions is null || !versions.SequenceEqual(oldVersions) || !numbers.SequenceEqual(oldNumbers);
     }
 
+    /// <summary>Whether the fields are as they were at the last <see cref="Refresh"/>.</summary>
+    public bool AreUnchanged => versions?.SequenceEqual(fields.Select(data => data.Version)) == true;
+
     public double[] Numbers() => Array.ConvertAll(uniforms, uniform => uniform());
 }

@@ -16,7 +16,7 @@ internal static unsafe class Elementary
         bool vectorised = operation is Operation.Exp or Operation.Log or Operation.Power;
         for (int lane = 0; lane < lanes && operation == Operation.Power; lane++)
         {
-            vectorised &= operands[lane] is > 0 and < double.PositiveInfinity && double.IsFinite(operands[lanes + lane]);
+            vectorised &= operands[lane] > 0 && double.IsFinite(operands[lane] + operands[lanes + lane]);
         }
 
         if (!vectorised)
@@ -40,7 +40,8 @@ internal static unsafe class Elementary
             {
                 Vector128<double> factor =
                     operation == Operation.Power ? Vector128.Load(operands + lanes + lane) : Vector128<double>.One;
-                Vector128.Max(factor * Vector128.Load(operands + lane), Vector128.Create(LeastExponent)).Store(operands + lane);
+                Vector128<double> exponent = factor * Vector128.Load(operands + lane);
+                Vector128.Max(exponent, Vector128.Create(LeastExponent)).Store(operands + lane);
             }
 
             Exp(operands, lanes);

@@ -1,6 +1,5 @@
 using System.Reflection;
 using System.Reflection.Emit;
-using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
 
@@ -55,16 +54,6 @@ internal sealed unsafe class Emitter
     /// <summary>How many kernels this thread has emitted.</summary>
     [field: ThreadStatic]
     public static int Count { get; private set; }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector512<double> Widen8(float* from) => Vector512.WidenLower(Vector256.Load(from).ToVector512Unsafe());
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector256<double> Widen4(float* from) => Vector256.WidenLower(Vector128.Load(from).ToVector256Unsafe());
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector128<double> Widen2(float* from) =>
-        Vector128.WidenLower(Vector128.CreateScalarUnsafe(*(double*)from).AsSingle());
 
     /// <summary>The loops are listed from the outermost in.</summary>
     public Emitted Emit(string name, IReadOnlyList<Instruction> code, params Loop[] loops)
@@ -362,10 +351,6 @@ internal sealed unsafe class Emitter
             case Operation.Load:
                 Address(il, step.Port.Field, step.Index);
                 il.Emit(OpCodes.Ldobj, vector);
-                break;
-            case Operation.LoadRounded:
-                Address(il, step.Port.Field, step.Index);
-                il.Emit(OpCodes.Call, typeof(Emitter).GetMethod(lanes == 8 ? nameof(Widen8) : lanes == 4 ? nameof(Widen4) : nameof(Widen2))!);
                 break;
             case Operation.Store:
                 Store(step.Port.Field, step.Index, step.A);

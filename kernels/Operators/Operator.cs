@@ -7,11 +7,11 @@ internal enum PointData
 {
     Stored,
 
-    /// <summary>As floats under arithmetic in double. That halves the memory, whose speed limits a large operator.</summary>
-    Rounded,
-
-    /// <summary>Not at all: each use computes them from the coefficients as they are then.</summary>
+    /// <summary>Not at all: each use computes them anew, and so must come before the coefficients change.</summary>
     Recomputed,
+
+    /// <summary>The same, with a twin in float for rough products. It needs half the memory and time.</summary>
+    Rounded,
 }
 
 /// <summary>
@@ -25,8 +25,9 @@ internal sealed unsafe partial class Operator<T>
     private readonly nint[] targets;
     private readonly Action<int, int, int> applyAll;
     private readonly Action<int, int, int> applySymmetric;
+    private readonly Lazy<Operator<float>> twin;
     private PointData? filled;
-    private bool unrounded;
+    private bool rough;
 
     /// <param name="rows">The test functions' spaces.</param>
     /// <param name="columns">The argument's spaces.</param>
@@ -59,6 +60,7 @@ internal sealed unsafe partial class Operator<T>
             rows.Machine.VectorBytes / sizeof(T)
         );
         (sources, targets) = (new nint[columns.Spaces.Length], new nint[rows.Spaces.Length]);
+        twin = new(() => new(rows, columns, terms, wanted) { SharesStore = SharesStore });
         applyAll = (k, begin, end) => Summands[k].Add(false, begin, end);
         applySymmetric = (k, begin, end) => Summands[k].Add(true, begin, end);
     }
@@ -76,8 +78,8 @@ internal sealed unsafe partial class Operator<T>
     /// <summary>Only an operator in double has a choice. An <see cref="Update"/> must follow a change.</summary>
     public PointData PointData { get; set; }
 
-    /// <summary>Where set, the stored values last only until another user of the store is updated.</summary>
-    public SharedStore<T>? Store { get; set; }
+    /// <summary>If so, the stored values last only until another user of the mesh's store is updated.</summary>
+    public bool SharesStore { get; set; }
 
     /// <summary>
     /// Terms column × rowᵀ, which couple whole boundaries. No diagonal and no assembled matrix has them.
@@ -93,35 +95,41 @@ internal sealed unsafe partial class Operator<T>
     public bool Update()
     {
         bool changed = coefficients.Refresh();
-        if (changed || filled != PointData || (Store is not null && Store.User != this))
+        SharedStore<T>? store = SharesStore ? Rows.Mesh.Derived(() => new SharedStore<T>()) : null;
+        if (PointData == PointData.Rounded)
+        {
+            twin.Value.Update();
+        }
+
+        if (changed || filled != PointData || (store is not null && store.User != this))
         {
             using Profile.Section timing = Rows.Machine.Measure("point data");
             foreach ((int rank, Summand summand) in Summands.OrderByDescending(summand => summand.StoredLength).Index())
             {
-                summand.Stored = Store?.Take(rank, summand.StoredLength)
+                summand.Stored = store?.Take(rank, summand.StoredLength)
                     ?? (filled == PointData ? summand.Stored : new(summand.StoredLength));
                 summand.Update();
                 _ = summand.Apply;
             }
 
-            Store?.User = this;
+            store?.User = this;
             filled = PointData;
         }
 
         return changed;
     }
 
-    /// <summary>Runs work in which, if wanted, rounded point data are computed anew. That is slow.</summary>
-    public void Unrounded(bool wanted, Action work)
+    /// <summary>Runs work whose products may be the twin's, if it says so. Their arguments must fit floats.</summary>
+    public void Products(bool roughly, Action work)
     {
-        unrounded = wanted;
+        rough = roughly && PointData == PointData.Rounded;
         try
         {
             work();
         }
         finally
         {
-            unrounded = false;
+            rough = false;
         }
     }
 
@@ -136,6 +144,31 @@ internal sealed unsafe partial class Operator<T>
     [Collective]
     public void Add(AlignedArray<T> x, AlignedArray<T> y, bool symmetric = false)
     {
+        if (rough)
+        {
+            AlignedArray<float> argument = Columns.Borrow<float>(),
+                product = Rows.Borrow<float>();
+            Columns.Copy(x, argument);
+            Rows.Clear(product);
+            twin.Value.Add(argument, product, symmetric);
+            Rows.Accumulate(1, y, [1], [product]);
+            Columns.Return(argument);
+            Rows.Return(product);
+        }
+        else
+        {
+            AddIntegrals(x, y, symmetric);
+        }
+
+        foreach ((AlignedArray<T> column, AlignedArray<T> row) in LowRank)
+        {
+            Rows.Combine(1, y, Columns.Dot(row, x), column, y);
+        }
+    }
+
+    [Collective]
+    private void AddIntegrals(AlignedArray<T> x, AlignedArray<T> y, bool symmetric)
+    {
         using Profile.Section timing = Rows.Machine.Measure("operator");
         for (int f = 0; f < sources.Length; f++)
         {
@@ -149,16 +182,17 @@ internal sealed unsafe partial class Operator<T>
         }
 
         Scatter(y, symmetric ? applySymmetric : applyAll);
-        foreach ((AlignedArray<T> column, AlignedArray<T> row) in LowRank)
-        {
-            Rows.Combine(1, y, Columns.Dot(row, x), column, y);
-        }
     }
 
     /// <summary>Runs work(summand, first batch, end batch), which adds to y through <see cref="Target"/>.</summary>
     [Collective]
     public void Scatter(AlignedArray<T> y, Action<int, int, int> work)
     {
+        if (PointData != PointData.Stored && !coefficients.AreUnchanged)
+        {
+            throw new InvalidOperationException("An operator without point data is used after its fields changed.");
+        }
+
         for (int f = 0; f < targets.Length; f++)
         {
             targets[f] = (nint)(y.Pointer + Rows.Offsets[f]);

@@ -42,9 +42,6 @@ internal enum Operation : byte
 
     /// <summary>B where A is negative, else C.</summary>
     IfNegative,
-
-    /// <summary>A load of floats into a vector of doubles. Its offset still counts doubles.</summary>
-    LoadRounded,
 }
 
 /// <summary>
@@ -141,11 +138,13 @@ internal sealed class PointProgram(Instruction[] instructions)
         bool IsValue(Port port) => port.Derivative == 0 || (inPrism && port.Derivative == 3);
         for (int shift = Port.Jet; shift <= count * Port.Jet; shift += Port.Jet)
         {
+            Instruction Shifted(Instruction step) =>
+                step with { Port = step.Port with { Derivative = step.Port.Derivative + shift } };
             int?[] copies = new int?[Instructions.Length];
             int Copy(int i) => copies[i] ??= Instructions[i] switch
             {
                 { Operation: Operation.Input } step => IsValue(step.Port) && inColumn(step.Port.Field)
-                    ? Append(step with { Port = step.Port with { Derivative = step.Port.Derivative + shift } })
+                    ? Append(Shifted(step))
                     : Zero,
                 { A: < 0 } => i,
                 var step => (step.Operation, Copy(step.A), Copy(step.B)) switch
@@ -154,14 +153,15 @@ internal sealed class PointProgram(Instruction[] instructions)
                     (Operation.Multiply, Zero, _) or (Operation.Multiply, _, Zero) => Zero,
                     (_, int a, Zero) => a,
                     (Operation.Add, Zero, int b) => b,
-                    (_, int a, int b) => Append(step with { A = a == Zero ? Append(new(Operation.Constant)) : a, B = b }),
+                    (_, Zero, int b) => Append(step with { A = Append(new(Operation.Constant)), B = b }),
+                    (_, int a, int b) => Append(step with { A = a, B = b }),
                 },
             };
             foreach (Instruction step in Instructions.Where(step => step.Operation == Operation.ToPort))
             {
                 if (IsValue(step.Port) && inRow(step.Port.Field) && Copy(step.A) is not Zero and int value)
                 {
-                    Append(step with { A = value, Port = step.Port with { Derivative = step.Port.Derivative + shift } });
+                    Append(Shifted(step) with { A = value });
                 }
             }
         }

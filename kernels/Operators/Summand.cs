@@ -6,7 +6,7 @@ namespace FsiDsl.Kernels;
 internal sealed unsafe partial class Operator<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>One term on one set of cells. Its kernels are built when first asked for, which no thread may do.</summary>
+    /// <summary>One term on one set of cells. Only the driving thread may be the first to ask for a kernel.</summary>
     internal sealed class Summand
     {
         private readonly Operator<T> owner;
@@ -14,7 +14,7 @@ internal sealed unsafe partial class Operator<T>
         private readonly CellKernel<double> setUp;
         private readonly nint[] fields;
         private readonly bool lean;
-        private readonly Dictionary<(PointProgram, bool Rounded), CellKernel<T>> kernels = [];
+        private readonly Dictionary<PointProgram, CellKernel<T>> kernels = [];
 
         [Collective]
         public Summand(Operator<T> owner, CellSet cells, BilinearTerm term)
@@ -24,7 +24,7 @@ internal sealed unsafe partial class Operator<T>
                 owner.Approximate
                 && cells is { Shape: Shape.Triangle or Shape.Tetrahedron or Shape.Prism, Face: < 0 }
                 && term.Quadrature is 2 or 3
-                && owner.Rows.Spaces.Concat(owner.Columns.Spaces).All(space => space.Numbering.Degree < term.Quadrature);
+                && owner.Rows.Spaces.Concat(owner.Columns.Spaces).All(used => used.Numbering.Degree < term.Quadrature);
             setUp = new CellKernel<double>(
                 cells,
                 lean
@@ -44,20 +44,18 @@ internal sealed unsafe partial class Operator<T>
 
         public CellKernel<T> Diagonal => Kernel(programs.Diagonal.Value);
 
-        public long StoredLength => Recomputes ? 0 : Cells.Batches(setUp.Lanes * sizeof(double) / sizeof(T)) * StoredPerBatch;
+        public long StoredLength =>
+            Recomputes ? 0 : Cells.Batches(setUp.Lanes * sizeof(double) / sizeof(T)) * StoredPerBatch;
 
         public AlignedArray<T> Stored { get; set; } = new(0);
 
-        private long StoredPerBatch => (long)setUp.StoredPerBatch * sizeof(double) / sizeof(T) / (IsRounded ? 2 : 1);
+        private long StoredPerBatch => (long)setUp.StoredPerBatch * sizeof(double) / sizeof(T);
 
-        private bool Recomputes =>
-            owner.PointData == PointData.Recomputed || (owner.PointData == PointData.Rounded && owner.unrounded);
-
-        private bool IsRounded => owner.PointData == PointData.Rounded && !owner.unrounded;
+        private bool Recomputes => owner.PointData != PointData.Stored;
 
         public CellKernel<T> Product(bool symmetric) => Kernel(symmetric ? programs.Symmetric.Value : programs.Apply);
 
-        /// <summary>A batch's point data. If they are recomputed, they last until this thread asks for others.</summary>
+        /// <summary>A batch's point data. Recomputed ones last until this thread asks for others.</summary>
         public T* StoredOf(int batch) =>
             Recomputes ? (T*)Compute(batch) : Stored.Pointer + (batch * StoredPerBatch);
 
@@ -78,10 +76,10 @@ internal sealed unsafe partial class Operator<T>
         public void Update()
         {
             setUp.ReadUniforms(programs.SetUp.Uniforms);
-            (int lanes, int count, bool rounded) = (setUp.Lanes, setUp.StoredPerBatch, IsRounded);
+            (int lanes, int count) = (setUp.Lanes, setUp.StoredPerBatch);
             Cells.Mesh.Machine.Team.Split(Recomputes ? 0 : setUp.Batches, 48, (_, begin, end) =>
             {
-                if (typeof(T) == typeof(double) && !rounded)
+                if (typeof(T) == typeof(double))
                 {
                     setUp.Run(begin, end, fields, [], (double*)StoredOf(begin));
                     return;
@@ -89,15 +87,14 @@ internal sealed unsafe partial class Operator<T>
 
                 for (int batch = begin; batch < end; batch++)
                 {
-                    float* to = rounded ? (float*)StoredOf(batch) : (float*)StoredOf(batch / 2) + (batch % 2 * lanes);
-                    Narrow(Compute(batch), to, count, lanes, rounded ? lanes : 2 * lanes);
+                    Narrow(Compute(batch), (float*)StoredOf(batch / 2) + (batch % 2 * lanes), count, lanes);
                 }
             });
         }
 
-        private static void Narrow(double* from, float* to, int count, int lanes, int stride)
+        private static void Narrow(double* from, float* to, int count, int lanes)
         {
-            for (double* end = from + count; from < end; from += lanes, to += stride)
+            for (double* end = from + count; from < end; from += lanes, to += 2 * lanes)
             {
                 if (lanes == 8 && Vector512.IsHardwareAccelerated)
                 {
@@ -127,17 +124,16 @@ internal sealed unsafe partial class Operator<T>
 
         private CellKernel<T> Kernel(PointProgram program)
         {
-            if (!kernels.TryGetValue((program, IsRounded), out CellKernel<T>? kernel))
+            if (!kernels.TryGetValue(program, out CellKernel<T>? kernel))
             {
-                kernel = kernels[(program, IsRounded)] = new(
+                kernel = kernels[program] = new(
                     Cells,
                     setUp.Points,
                     program,
                     owner.Columns.Spaces,
                     owner.Rows.Spaces,
                     programs.SetUp.Code.Count(Operation.ToStored),
-                    lean,
-                    IsRounded
+                    lean
                 );
             }
 

@@ -186,7 +186,9 @@ internal sealed class Sweeps
         stages.Add((lines, new Loop(nodes, 1, 0, 1), false));
         var plane = new LinearGraph();
         int[][] jet = Section(plane, Read(plane, Planes, 0, nodes), sampling.Gradients, ..);
-        var slots = sampling.Derivatives.Index().ToLookup(slot => slot.Item % Port.Jet == 3, slot => slot.Index * Count);
+
+        // Where the derivatives across the planes go, and where all else goes.
+        var slots = sampling.Derivatives.Index().ToLookup(at => at.Item % Port.Jet == 3, at => at.Index * Count);
         for (int k = sampling.Values || collocated ? 0 : 1; k < jet.Length; k++)
         {
             Write(plane, jet[k], AtPoints, slots[false].ElementAt(k));

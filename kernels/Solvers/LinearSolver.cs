@@ -20,8 +20,8 @@ internal sealed class LinearSolver
     // A fresh preconditioner that needs more iterations a digit than this is slow.
     private const double SlowRate = 7;
 
-    // What rounding the point data to float may do to a residual, as a share of the terms that cancel in it.
-    private const double RoundingError = 1e-7;
+    // What products in float may do to a residual, as a share of the terms that cancel in it.
+    private const double RoundingError = 3e-7;
 
     private PreconditionerRecipe recipe;
     private Krylov krylov;
@@ -41,10 +41,7 @@ internal sealed class LinearSolver
             Level.Operator.PointData = PointData.Rounded;
         }
 
-        if (Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem)
-        {
-            Level.Operator.Store = system.Mesh.Derived(() => new SharedStore<double>());
-        }
+        Level.Operator.SharesStore = Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem;
     }
 
     public Level<double> Level { get; }
@@ -79,14 +76,14 @@ internal sealed class LinearSolver
         krylov = inDouble
             ? new Krylov<double>(Level, Scaling, recipe, system)
             : new Krylov<float>(Level, Scaling, recipe, system);
-        krylov.Renew(true);
+        RenewKrylov(true);
         Schedule = inDouble ? Schedule : new();
     }
 
     /// <summary>Renews the preconditioner in full, and keeps the norm, as it must within a solve.</summary>
     public void RenewPreconditioner()
     {
-        krylov.Renew(true);
+        RenewKrylov(true);
         Schedule.NoteRenewal(true);
     }
 
@@ -130,7 +127,11 @@ internal sealed class LinearSolver
             allowed = (int)Math.Min(allowed, Schedule.Allowance(Math.Log10(norm / target)));
             bool rounded = Level.Operator.PointData == PointData.Rounded;
             double aim = rounded ? Math.Max(target, RoundingError * norm) : target;
-            (int taken, double estimate) = krylov.Cycle(residual, x, aim, allowed, Symmetric);
+            (int taken, double estimate) = (0, 0);
+            Level.Operator.Products(
+                roughly: true,
+                () => (taken, estimate) = krylov.Cycle(residual, x, aim, allowed, Symmetric)
+            );
             iterations += taken;
             bool doubtful = rounded && RoundingError * Scaling.NormOfTerms(x) > 0.3 * Math.Max(target, estimate);
             if (estimate <= target && estimate > 1e-6 * norm && !doubtful)
@@ -140,8 +141,7 @@ internal sealed class LinearSolver
             }
 
             double before = norm;
-            Level.Operator.Unrounded(doubtful, () => Level.Defect(x, right, residual));
-            layout.Combine(-1, residual, 0, residual, residual);
+            FindResidual(x, right, residual, first, roughly: !doubtful);
             norm = Scaling.Norm(residual);
             if (!(norm <= first))
             {
@@ -175,6 +175,26 @@ internal sealed class LinearSolver
         return (iterations, norm, slow);
     }
 
+    /// <summary>The solution is divided by the size of the right-hand side, to suit a product in float.</summary>
+    private void FindResidual(
+        AlignedArray<double> x,
+        AlignedArray<double> right,
+        AlignedArray<double> residual,
+        double size,
+        bool roughly
+    )
+    {
+        AlignedArray<double> scaled = Level.Layout.Borrow<double>();
+        size = Math.ScaleB(1, Math.ILogB(size));
+        Level.Layout.Combine(1 / size, x, 0, x, scaled);
+        Level.Operator.Products(roughly, () => Level.Apply(scaled, residual));
+        Level.Layout.Combine(1, right, -size, residual, residual);
+        Level.Constraints.Apply(residual);
+        Level.Layout.Return(scaled);
+    }
+
+    private void RenewKrylov(bool full) => Level.Operator.Products(roughly: true, () => krylov.Renew(full));
+
     private void Renew(bool full)
     {
         using Profile.Section timing = Level.Mesh.Machine.Measure("renewal");
@@ -185,7 +205,7 @@ internal sealed class LinearSolver
             numbers = Level.Operator.Numbers();
         }
 
-        krylov.Renew(full);
+        RenewKrylov(full);
         if (full)
         {
             Garbage.Collect(Level.Mesh);

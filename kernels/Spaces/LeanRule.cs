@@ -17,21 +17,22 @@ internal static class LeanRule
     /// <summary>How many remainders each point has.</summary>
     public static int Remainders(int dimension, int degree) => (Basis(dimension, degree)[0][0].Length / 4) - 1;
 
-    /// <summary>By point and node: the projected value and three derivatives, and such a jet for each remainder.</summary>
+    /// <summary>By point and node: the projected value and three derivatives, and so for each remainder.</summary>
     public static double[][][] Basis(int dimension, int degree) =>
         Known.GetOrAdd((dimension, degree), _ => Tabulate(PointSet.Simplex(dimension), degree));
 
     private static double[][][] Tabulate(ReferenceCell cell, int degree)
     {
         (int d, int nodes) = (cell.Dimension, cell.NodeCount(degree));
-        (SimplexRule lean, SimplexRule full) = (SimplexRule.Quadrature(d, degree), SimplexRule.Quadrature(d, degree + 1));
+        SimplexRule lean = SimplexRule.Quadrature(d, degree),
+            full = SimplexRule.Quadrature(d, degree + 1);
         double[][][] exact = Array.ConvertAll(full.Points, point => cell.Basis(degree, point));
         double Integral(Func<int, double> integrand) => full.Weights.Select((weight, k) => weight * integrand(k)).Sum();
 
         // The reproducing kernel of the constants or of the linear functions.
+        double Overlap(double[] x, double[] y) => cell.Basis(1, x).Zip(cell.Basis(1, y), (a, b) => a[0] * b[0]).Sum();
         double Kernel(double[] x, double[] y) =>
-            (degree == 1 ? 1 : (d + 1) * (((d + 2) * cell.Basis(1, x).Zip(cell.Basis(1, y), (a, b) => a[0] * b[0]).Sum()) - 1))
-            / full.Weights.Sum();
+            (degree == 1 ? 1 : (d + 1) * (((d + 2) * Overlap(x, y)) - 1)) / full.Weights.Sum();
         double[] Row(Func<int, double> entry) => [.. Enumerable.Range(0, nodes).Select(entry)];
         List<double[]> rows =
         [
@@ -52,8 +53,10 @@ internal static class LeanRule
         int count = lean.Points.Length;
         double[] Jet(int q, int a, double[] plain)
         {
-            double Dealt(int round) => (rows.ElementAtOrDefault((round * count) + q)?[a] ?? 0) / Math.Sqrt(lean.Weights[q]);
-            return [Dealt(0), .. plain[1..], .. Enumerable.Range(1, (nodes - 1) / count).SelectMany(round => (double[])[Dealt(round), 0, 0, 0])];
+            double Dealt(int round) =>
+                (rows.ElementAtOrDefault((round * count) + q)?[a] ?? 0) / Math.Sqrt(lean.Weights[q]);
+            var remainders = Enumerable.Range(1, (nodes - 1) / count).Select(Dealt);
+            return [Dealt(0), .. plain[1..], .. remainders.SelectMany(value => (double[])[value, 0, 0, 0])];
         }
 
         return [.. lean.Points.Select((x, q) => cell.Basis(degree, x).Select((jet, a) => Jet(q, a, jet)).ToArray())];

@@ -196,7 +196,7 @@ internal sealed class PointSet
     /// <summary>The points of the <see cref="LeanRule"/> for a degree, in a simplex or a prism.</summary>
     public static PointSet Lean(Shape shape, int degree) => Get((shape, -1, degree, Kind.Lean));
 
-    /// <summary>By point and node, a basis function's value and derivatives; or as <see cref="LeanRule"/> says.</summary>
+    /// <summary>By point and node, the basis's value and derivatives; or as <see cref="LeanRule"/> says.</summary>
     public double[][][] Basis(int degree, bool lean)
     {
         if (!lean)
@@ -213,7 +213,8 @@ internal sealed class PointSet
             [
                 .. from height in Factors[1].Points
                 from at in section
-                select Simplex(1).Basis(degree, height).SelectMany(line => at.Select(jet => Product(jet, line))).ToArray(),
+                let lines = Simplex(1).Basis(degree, height)
+                select lines.SelectMany(line => at.Select(jet => Product(jet, line))).ToArray(),
             ];
     }
 

@@ -47,9 +47,9 @@ let private agrees (mesh: Mesh) degree =
 
     exact.PointData <- PointData.Rounded
     exact.Update() |> ignore
+    exact.Products(true, (fun () -> exact.Apply(values, result)))
+    expectSame 1e-4 (result.ToArray()) expected "the twin in float"
     exact.Apply(values, result)
-    expectSame 1e-6 (result.ToArray()) expected "operator with rounded point data"
-    exact.Unrounded(true, (fun () -> exact.Apply(values, result)))
     expectSame 1e-12 (result.ToArray()) expected "the same with point data computed anew"
 
     rounded.Update() |> ignore

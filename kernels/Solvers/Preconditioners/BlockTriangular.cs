@@ -117,7 +117,7 @@ internal sealed class Schur<T> : IPreconditioner<T>
         mass = recipe.Mass.Build<T>(system);
         convection = recipe.Convection is null
             ? null
-            : new Operator<T>(pressure.Layout, pressure.Layout, recipe.Convection.Compile([0], [0], false), approximate: true);
+            : new(pressure.Layout, pressure.Layout, recipe.Convection.Compile([0], [0], false), approximate: true);
         if (recipe.Laplacian is not null)
         {
             var level = new Level<T>(recipe.Laplacian with { WholeCount = system.WholeCount }, system.Mesh, false);

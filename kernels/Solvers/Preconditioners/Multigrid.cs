@@ -25,7 +25,8 @@ internal sealed record MultigridRecipe(SmootherRecipe Smoother, int Cycles, bool
         IPreconditioner<T> cycle = hierarchy.CoarseSolver;
         for (int k = levels.Count - (hierarchy.CoarseSolver.NeedsSmoothing ? 1 : 2); k >= 0; k--)
         {
-            cycle = new Multigrid<T>(levels[k], Smoother, k == 0 ? Cycles : 1, OneSided, cycle, levels.ElementAtOrDefault(k + 1));
+            Level<T>? lower = levels.ElementAtOrDefault(k + 1);
+            cycle = new Multigrid<T>(levels[k], Smoother, k == 0 ? Cycles : 1, OneSided, cycle, lower);
         }
 
         return cycle;
@@ -73,7 +74,8 @@ internal sealed class Multigrid<T>(
             boundsAreStale &= !full;
             if (full && below is not null && smoother is ChebyshevSmoother<T> polynomial)
             {
-                alone = SmoothModes.LieAbove(polynomial.Reach, level, polynomial.InverseDiagonal, lower) ? polynomial : null;
+                bool suffices = SmoothModes.LieAbove(polynomial.Reach, level, polynomial.InverseDiagonal, lower);
+                alone = suffices ? polynomial : null;
             }
         }
 

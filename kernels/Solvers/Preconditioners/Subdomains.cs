@@ -49,7 +49,7 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
                         whole.Constraints
                     );
             string name = string.Join(", ", parts.Select(part => mesh.Topology.Describe(new Place(false, part))));
-            subdomains.Add((name, level, new SystemTransfer(whole.Layout, level.Layout), coupling, solver.Build<T>(own)));
+            subdomains.Add((name, level, new(whole.Layout, level.Layout), coupling, solver.Build<T>(own)));
             earlier = [.. earlier, .. parts];
         }
     }

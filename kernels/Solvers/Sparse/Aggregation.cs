@@ -103,7 +103,8 @@ internal sealed unsafe class Aggregation
                 {
                     if (other != node && size[other] > 0)
                     {
-                        links.Add((-(Square(node, other) + Square(other, node)) / (2 * size[node] * size[other]), other));
+                        double mean = (Square(node, other) + Square(other, node)) / 2;
+                        links.Add((-mean / (size[node] * size[other]), other));
                     }
                 }
 
@@ -169,7 +170,8 @@ internal sealed unsafe class Aggregation
                     double before = TensorPrimitives.Norm(own[a]);
                     for (int b = 0; b < a; b++)
                     {
-                        double along = coefficients[a][(aggregate * m) + b] = TensorPrimitives.Dot<double>(own[a], own[b]);
+                        double along = TensorPrimitives.Dot<double>(own[a], own[b]);
+                        coefficients[a][(aggregate * m) + b] = along;
                         TensorPrimitives.MultiplyAdd(own[b], -along, own[a], own[a]);
                     }
 

@@ -17,7 +17,7 @@ internal sealed unsafe class BlockMatrix
     private readonly int[] columns = [];
     private readonly AlignedArray<double> values = new(0);
 
-    /// <summary>Builds a matrix row by row. <paramref name="fill"/> sees each row twice, first for its pattern.</summary>
+    /// <summary>Builds a matrix row by row. The callback sees each row twice, first for its pattern.</summary>
     public BlockMatrix(Team team, (int Rows, int Columns) count, (int Height, int Width) block, Action<int, Row> fill)
     {
         (this.team, ColumnCount, Height, Width) = (team, count.Columns, block.Height, block.Width);
@@ -212,7 +212,9 @@ internal sealed unsafe class BlockMatrix
                 line += size;
             }
 
-            (results[a], results[a + 1], results[a + 2]) = (Vector256.Sum(first), Vector256.Sum(second), Vector256.Sum(third));
+            results[a] = Vector256.Sum(first);
+            results[a + 1] = Vector256.Sum(second);
+            results[a + 2] = Vector256.Sum(third);
         }
 
         for (; a < Height; a++)

@@ -214,7 +214,8 @@ internal sealed unsafe class Assembly
                 {
                     int row = rows[offsets[write.Field] + (int)write.Indices[(k / nodes * write.Stride) + i]],
                         column = rows[offsets[read.Field] + (int)read.Indices[(k * kernel.Lanes) + (i % kernel.Lanes)]];
-                    found[((long)k * write.Stride) + i] = checked((ushort)(pattern.Position(row, column) - pattern.Starts[row]));
+                    int place = pattern.Position(row, column) - pattern.Starts[row];
+                    found[((long)k * write.Stride) + i] = checked((ushort)place);
                 }
             }
         });

@@ -29,7 +29,7 @@ internal sealed class FreeConstants
             foreach (int c in Enumerable.Range(0, layout.Spaces[f].Components).Where(c => !isHeld(f, c)))
             {
                 Fill(level, ones, f, c);
-                level.Operator.Unrounded(true, () => level.Apply(ones, image));
+                level.Apply(ones, image);
                 if (
                     TensorPrimitives.Norm<double>(scaling.ResidualNorms(image))
                     < Rounding * scaling.SolutionNorms(ones)[f]
