@@ -122,14 +122,14 @@ internal sealed unsafe partial class Operator<T>
     /// <summary>Runs work whose products may be the twin's, if it says so. Their arguments must fit floats.</summary>
     public void Products(bool roughly, Action work)
     {
-        rough = roughly && PointData == PointData.Rounded;
+        (bool outer, rough) = (rough, roughly && PointData == PointData.Rounded);
         try
         {
             work();
         }
         finally
         {
-            rough = false;
+            rough = outer;
         }
     }
 

@@ -120,7 +120,7 @@ internal sealed class Bordering(Level<double> level, Scaling scaling)
             {
                 AlignedArray<double> ones = layout.Borrow<double>();
                 FreeConstants.Fill(level, ones, f, c);
-                level.Operator.Unrounded(true, () => level.Apply(ones, image));
+                level.Operator.Products(roughly: false, () => level.Apply(ones, image));
                 double whole = TensorPrimitives.Norm<double>(scaling.ResidualNorms(image)),
                     size = scaling.SolutionNorms(ones)[f];
                 ClearGlobals(image);
