@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>A box along the axes. A point is a box without extent.</summary>
@@ -124,6 +126,7 @@ internal sealed class BoxTree
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Approach(int node, int begin, int end, Position point, ref (int Item, double Square) best)
     {
         if (end - begin <= LeafSize)

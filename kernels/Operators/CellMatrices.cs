@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -61,7 +62,9 @@ internal static unsafe class CellMatrices
     {
         using Profile.Section timing = matrix.Rows.Machine.Measure("diagonal");
         matrix.Columns.Clear(result);
-        ForEachColumn(matrix, wantedField, (kernel, batch, read, slot, memory) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void AddSquares(CellKernel<T> kernel, int batch, Access read, int slot, T* memory)
         {
             int lanes = kernel.Lanes;
             for (int lane = 0; lane < kernel.CellsIn(batch); lane++)
@@ -83,7 +86,9 @@ internal static unsafe class CellMatrices
 
                 result.Pointer[matrix.Columns.Offsets[read.Field] + Entry(read, batch, slot, lane, lanes)] += sum;
             }
-        });
+        }
+
+        ForEachColumn(matrix, wantedField, AddSquares);
         matrix.Columns.Exchange.Sum(result);
     }
 }

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 
 namespace FsiDsl.Kernels;
@@ -108,6 +109,7 @@ internal static unsafe class Diagonals
     }
 
     /// <summary>Σ over b of |∫ φ_a (wind · ∇φ_b)|.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void RowSums<T>(Tables<T> tables, int nodes, int points, int d, T* wind, T* sums, T* work, int lanes)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -140,6 +142,7 @@ internal static unsafe class Diagonals
     }
 
     /// <summary>A dense table times vectors of lanes.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Product<T>(T* table, int rows, int columns, T* x, T* y, int lanes)
         where T : unmanaged, IFloatingPointIeee754<T>
     {

@@ -1,3 +1,6 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>Runs programs that have results and no test function, and reduces the results.</summary>
@@ -43,21 +46,11 @@ internal sealed unsafe class Sampler
             sums = new double[results];
         Visit((part, kernel, batch, values) =>
         {
-            int filled = kernel.CellsIn(batch),
-                lanes = kernel.Lanes,
-                points = kernel.Points.Count;
+            (int lanes, int points) = (kernel.Lanes, kernel.Points.Count);
             for (int k = 0; k < results; k++)
             {
-                double sum = 0;
-                for (int q = 0; q < points; q++, values += lanes)
-                {
-                    for (int lane = 0; lane < filled; lane++)
-                    {
-                        sum += values[lane];
-                    }
-                }
-
-                partial[(part * stride) + k] += sum;
+                double* result = values + (k * points * lanes);
+                partial[(part * stride) + k] += SumOfLanes(result, points, lanes, kernel.CellsIn(batch));
             }
         });
         for (int i = 0; i < results * mesh.Machine.Team.Size; i++)
@@ -104,6 +97,8 @@ internal sealed unsafe class Sampler
     {
         Numbering numbering = layout.Spaces[0].Numbering;
         AlignedArray<double>? counting = visits is null ? visits = numbering.ScalarLayout.Allocate<double>() : null;
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         void Add(int _, CellKernel<double> kernel, int batch, double* found)
         {
             int[] local = kernel.Points.Nodes;
@@ -149,6 +144,24 @@ internal sealed unsafe class Sampler
 
     /// <summary>After an interpolation, the nodes that got a value.</summary>
     public int[] Reached { get; private set; } = [];
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double SumOfLanes(double* values, int points, int lanes, int filled)
+    {
+        double total = 0;
+        for (int lane = 0; lane < filled; lane += 2)
+        {
+            Vector128<double> pair = default;
+            for (int q = 0; q < points; q++)
+            {
+                pair += Vector128.Load(values + (q * lanes) + lane);
+            }
+
+            total += pair[0] + (lane + 1 < filled ? pair[1] : 0);
+        }
+
+        return total;
+    }
 
     private void Visit(BatchAction action)
     {

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 
 namespace FsiDsl.Kernels;
@@ -92,6 +93,7 @@ internal sealed unsafe partial class Operator<T>
             });
         }
 
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         private static void Narrow(double* from, float* to, int count, int lanes)
         {
             for (double* end = from + count; from < end; from += lanes, to += 2 * lanes)

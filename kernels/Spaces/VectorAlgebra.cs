@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -29,6 +30,7 @@ internal sealed unsafe partial class Layout
     public void Combine<T>(double a, AlignedArray<T> x, double b, AlignedArray<T> y, AlignedArray<T> result)
         where T : unmanaged, IFloatingPointIeee754<T> =>
         Split(
+            [MethodImpl(MethodImplOptions.AggressiveOptimization)]
             (_, begin, end) =>
             {
                 Vector<T> first = new(T.CreateTruncating(a)),
@@ -47,6 +49,7 @@ internal sealed unsafe partial class Layout
     public void Multiply<T>(double a, AlignedArray<T> x, AlignedArray<T> y, AlignedArray<T> result)
         where T : unmanaged, IFloatingPointIeee754<T> =>
         Split(
+            [MethodImpl(MethodImplOptions.AggressiveOptimization)]
             (_, begin, end) =>
             {
                 Vector<T> factor = new(T.CreateTruncating(a));
@@ -145,6 +148,7 @@ internal sealed unsafe partial class Layout
         return sums;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double Dot<T>(T* x, T* y, int count)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -167,6 +171,7 @@ internal sealed unsafe partial class Layout
         return double.CreateTruncating(sum);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void AddScaled<TSum, T>(TSum weight, T* x, TSum* sum, nint count)
         where TSum : unmanaged
         where T : unmanaged

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -223,6 +224,7 @@ internal sealed unsafe class Aggregation
     }
 
     /// <summary>A Gauss-Seidel sweep over the coarse matrix.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Sweep(bool forwards)
     {
         int size = coarse.Height;
