@@ -34,15 +34,15 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
             free <- Some(FreeConstants(jacobian.Level, jacobian.Scaling, held))
 
         // A solution that is exact already leaves a residual of rounding alone, whose sum means nothing.
-        let isRounding (f: int) (sum: float) =
-            let noise = system.Layout.Borrow<float>()
-            system.AssembleNoise noise
-            let square = (system.Layout.SquaresByField noise)[f]
-            system.Layout.Return noise
-            sum * sum <= 100.0 * square * float system.Unknowns[f].Data.Layout.GlobalCount
+        let isRounding =
+            if free.Value.Components.Count = 0 then
+                [||]
+            else
+                let size = Array.max (jacobian.Scaling.SolutionNorms solution)
+                jacobian.Scaling.ResidualNorms residual |> Array.map (fun norm -> norm < 1e-13 * size)
 
         [ for struct (f, index, sum) in free.Value.Balance(residual, solution) do
-              if not (isRounding f sum) then
+              if not isRounding[f] then
                   f, index, sum ]
 
     /// Shifts a component to a level at which its sources add up to zero, and refuses if there is none. `assemble`
