@@ -277,6 +277,34 @@ let tests =
                   let resumed = run 2 2 "0.3" (fun options -> { into "parts" options with Resume = true })
                   Machines.expectSame 1e-7 (last resumed) expected "the position"))
 
+          testCase "springs bear the force and the torque of a periodic flow, unless a seam cuts the body" (fun () ->
+              let channel (source: Mesh) =
+                  case
+                      "channel"
+                      [ mesh (Mesh.periodic "left" "right" source)
+                        liquid "domain" 1.0
+                        rigid "block" [ Rigid.mass 0.0<kg>; Rigid.spring 100.0<N / m>; Rigid.torsionSpring 10.0<N m> ]
+                        on "left" (pressureDrop 1.0<Pa>)
+                        on (anyOf [ "top"; "bottom" ]) noSlip
+                        scheme (Gcsi.steady ())
+                        record "block" (displacementOf "block")
+                        record "angle" (angleOf "block")
+                        record "force" (fluidForceOn [ "block" ])
+                        record "torque" (fluidTorqueOn [ "block" ]) ]
+                  |> simulate
+
+              let simulation = channel tank
+              simulation.Advance()
+              Expect.isGreaterThan (abs simulation["angle"]) 1e-3 "it turns"
+              expectNear 1e-6 simulation["force.x"] (100.0 * simulation["block.x"]) "the force"
+              expectNear 1e-6 simulation["torque"] (10.0 * simulation["angle"]) "the torque"
+
+              let cut =
+                  Mesh.rectangle (3.0<m>, 3.0<m>, (6, 6))
+                  |> Mesh.region "block" (fun (x, y, _) -> not (near 1.5 1.0 x) && near 1.25 0.25 y)
+
+              expectError [ "crosses a periodic boundary" ] (fun () -> channel cut |> ignore))
+
           testCase "traits that cannot act are refused" (fun () ->
               let refuses (words: string) (traits: Rigid list) =
                   expectError [ words ] (fun () ->

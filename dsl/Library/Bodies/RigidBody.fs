@@ -149,13 +149,33 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
         motions freedoms.FreeAxes
         |> List.exists (fun motion -> abs (over (dot motion normal)) > 1e-6 * over (norm motion))
 
+    /// 1 on the surface, and 0 a cell away.
+    let marker () =
+        let near = Field.scalar<1>(mesh, "near the body", 1)
+        (dirichlet (near, surface, 1.0)).Impose()
+        near
+
+    /// The two halves of a body that a seam cuts lie a period apart, so they have no common centre to turn about.
+    let requireWhole () =
+        for period in mesh.Periods do
+            let share = dot initialPosition period / dot period period
+
+            if freedoms.Axes |> List.exists (fun axis -> (norm (cross axis period) / norm period).Value > 1e-9) then
+                let isOn = marker () .> 0.999
+                let farthest (value: Scalar<1>) = maximum mesh everywhere (conditional (isOn, value, constant -1e30))
+
+                if farthest share + farthest -share > 1.0 - 1e-6 then
+                    refuse (
+                        $"The rigid body \"{surface}\" crosses a periodic boundary, so it cannot turn. "
+                        + "Move the boundary past it, or add Rigid.turnsAbout []."
+                    )
+
     /// A body that touches a plane of symmetry must not be free to leave it.
     let requireSymmetry () =
         let planes = state.Boundaries [ Role.Symmetry ]
 
         if mesh.HasBoundary planes then
-            let near = Field.scalar<1>(mesh, "near the body", 1)
-            (dirichlet (near, surface, 1.0)).Impose()
+            let near = marker ()
             let weigh (square: Scalar<m^2>) = integrate mesh (ds planes (near * square))
 
             for motion in motions freedoms.Axes do
@@ -215,6 +235,7 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
     member this.Effects() : Effect list =
         known.GetOrCreateValue(state)[surface] <- this
         requireSymmetry ()
+        requireWhole ()
         start ()
 
         if isRound then
