@@ -5,7 +5,8 @@ open FsiDsl.Kernels
 
 let private scalar (e: Expr) : Scalar<1> = Quantity.create [| e |] (Notation.name "coefficient")
 
-let private jet (field: FieldSymbol) (index: int) (derivative: Derivative) : Jet = { Field = field; Index = index; Derivative = derivative }
+let private jet (field: FieldSymbol) (index: int) (derivative: Derivative) : Jet =
+    { Field = field; Index = index; Derivative = derivative }
 
 /// A form for each part of the mesh, from the entries that the linearised form has in its cells.
 let private inCells (target: Target) (integrand: Entry list -> Expr) : Integral list =
@@ -37,7 +38,11 @@ let private multigrid (target: Target) (fields: FieldSymbol list) : Precondition
     let degree = fields |> List.map _.Data.Recipe.Degree |> List.max
     let steps = max 4 (2 * degree)
 
-    if own |> List.forall (fun entry -> entry.Test.Derivative = Derivative.None && entry.Trial.Derivative = Derivative.None) then
+    if
+        own
+        |> List.forall (fun entry ->
+            entry.Test.Derivative = Derivative.None && entry.Trial.Derivative = Derivative.None)
+    then
         Preconditioner.smoothing (Smoother.chebyshev (3, 15.0))
     elif looksDefinite target fields then
         Preconditioner.multigrid (Smoother.chebyshev (max 3 (2 * degree - 1), 10.0 * float (max 2 degree)))
@@ -110,7 +115,12 @@ let private schur (target: Target) (v: FieldSymbol) (p: FieldSymbol) : Precondit
                           entry (derivative i j) (derivative i j) ]
             / float (pairs.Length - axes.Length)
 
-        let viscosity = if Expr.isZero (entry (derivative 0 1) (derivative 1 0)).Parts[0] then shear else 2.0 * shear
+        let viscosity =
+            if Expr.isZero (entry (derivative 0 1) (derivative 1 0)).Parts[0] then
+                shear
+            else
+                2.0 * shear
+
         let inertia = scalar (atRest (entry (jet v 0 Derivative.None) (jet v 0 Derivative.None)).Parts[0])
         let along axis = entry (jet v 0 Derivative.None) (derivative 0 axis)
         let wind = vector (along 0, along 1, along 2)

@@ -139,7 +139,7 @@ type Field =
         let parts = domain.Topology.Parts(defaultArg region everywhere)
         let apart = List.map domain.Topology.Parts (defaultArg jumps [])
 
-        let piece part =
+        let patch part =
             if Array.contains part parts then
                 1 + defaultArg (List.tryFindIndex (Array.contains part) apart) -1
             else
@@ -148,7 +148,7 @@ type Field =
         let components = if Fields.partsOf<'q>() = 3 then domain.Dimension else Fields.partsOf<'q>()
 
         let space =
-            SpaceRecipe(degree, components, Array.init domain.Topology.PartCount piece, defaultArg discontinuous false)
+            SpaceRecipe(degree, components, Array.init domain.Topology.PartCount patch, defaultArg discontinuous false)
 
         Fields.create<'q> name domain (FieldData(domain.Level, space))
 

@@ -40,7 +40,8 @@ module Pieces =
                     leaders[leader (root vertex)] <- leader (root cell.Nodes[0])
 
         let labels =
-            cells |> Array.mapi (fun index cell -> if inside[index] then float (leader (root cell.Nodes[0])) else -1.0)
+            cells
+            |> Array.mapi (fun index cell -> if inside[index] then float (leader (root cell.Nodes[0])) else -1.0)
 
         match labels |> Array.distinct |> Array.filter (fun label -> label >= 0.0) |> List.ofArray with
         | [ _ ] -> [ constant 1.0 ]

@@ -41,7 +41,8 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
         let isTriangle (struct (cell: int, face: int)) =
             ReferenceCell.Of(level.Cells[cell].Shape).FaceShape face = Shape.Triangle
 
-        let hasTriangles = level.Machine.Communicator.Any(places |> Seq.collect level.Members |> Seq.exists isTriangle)
+        let hasTriangles =
+            level.Machine.Communicator.Any(places |> Seq.collect level.Members |> Seq.exists isTriangle)
 
         if degree = 3 || (degree > 1 && hasTriangles) then
             None
@@ -57,7 +58,8 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
             Some(LinearForm(data.Layout, terms))
 
     /// The six entries of n nᵀ.
-    let moments = [| for i, j in Jacobi.entries -> Fields.bind domain (Expr.multiply normal.Parts[i] normal.Parts[j]) |]
+    let moments =
+        [| for i, j in Jacobi.entries -> Fields.bind domain (Expr.multiply normal.Parts[i] normal.Parts[j]) |]
 
     let sampler = Sampling.sampler domain places motion (data.Recipe.Degree, true) moments
     let momentLayout = Layout.Of(domain.Level, [ data.Recipe.WithComponents moments.Length ])
@@ -144,7 +146,10 @@ type SlidingConditions =
     static member private Create
         (field: FieldSymbol, boundary: string, data: Quantity list, text: string, create: unit -> Held * (unit -> unit))
         : Dirichlet =
-        let values = [ for part in Expr.zero :: List.collect (fun (q: Quantity) -> List.ofArray q.Parts) data -> Fixing.Normal, part ]
+        let values =
+            [ for part in Expr.zero :: List.collect (fun (q: Quantity) -> List.ofArray q.Parts) data ->
+                  Fixing.Normal, part ]
+
         let condition = Dirichlet(field, true, boundary, values, text, "")
 
         if field.Data.Recipe.Discontinuous then
@@ -186,8 +191,13 @@ type SlidingConditions =
 
         let create () =
             let reached = start + duration * velocity
-            let normals, shifts = WallNormals(symbol, boundary, Some reached), SlidingConditions.AtNodes(symbol, reached)
-            let surface, positions = SurfaceProjection(domain.Level, normals.Places), FieldData(domain.Level, data.Recipe)
+
+            let normals, shifts =
+                WallNormals(symbol, boundary, Some reached), SlidingConditions.AtNodes(symbol, reached)
+
+            let surface, positions =
+                SurfaceProjection(domain.Level, normals.Places), FieldData(domain.Level, data.Recipe)
+
             let time = Fields.bind domain duration.Parts[0]
             positions.InterpolateFrom domain.Level.Coordinates
 
@@ -202,4 +212,8 @@ type SlidingConditions =
 
     static member isMadeOfPlanes(mesh: Mesh, boundary: string) : bool =
         let level = mesh.Domain.Level
-        PlaneNormals.ArePlanes(level.ContinuousSpace(2).On level, [| for kind in level.Topology.Faces boundary -> Place(true, kind) |])
+
+        PlaneNormals.ArePlanes(
+            level.ContinuousSpace(2).On level,
+            [| for kind in level.Topology.Faces boundary -> Place(true, kind) |]
+        )

@@ -40,7 +40,7 @@ internal sealed class CellKeys
     /// <summary>The vertices of the edge, face or cell that a node lies inside.</summary>
     public int[] Support(int node) => Array.ConvertAll(weights[node], term => term.Vertex);
 
-    /// <summary>The shift of a node on a periodic mesh: the translations that all the vertices around it have.</summary>
+    /// <summary>A node's shift on a periodic mesh: the translations that all its vertices have.</summary>
     public byte Shift(int node, ReadOnlySpan<byte> vertices)
     {
         byte shift = vertices.IsEmpty ? (byte)0 : byte.MaxValue;

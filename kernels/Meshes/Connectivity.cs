@@ -52,7 +52,8 @@ internal sealed class Connectivity(MeshSource source) : FaceMatcher(source.Cells
         int[] SidesIn(int[] named) => [.. Sides().Where(side => named.Contains(kinds[side]))];
         var seams = Seams.Of(source, this, boundary => SidesIn(topology.Faces(boundary)));
         (kinds, faceKinds) = Kinds(parts, sideSets, seams);
-        return (parts, kinds, new Topology(source.Name, source.Dimension, labels, regions, faceKinds) { Seams = seams });
+        topology = new Topology(source.Name, source.Dimension, labels, regions, faceKinds) { Seams = seams };
+        return (parts, kinds, topology);
     }
 
     /// <summary>A face on a seam counts as an interior one, but each of its sides keeps its own groups.</summary>
@@ -61,7 +62,7 @@ internal sealed class Connectivity(MeshSource source) : FaceMatcher(source.Cells
         (int Set, int Part, int Beyond, bool Leading, int SetBeyond, int Step) Describe(int side)
         {
             int part = parts[side / MostFaces];
-            (int other, int step) = OtherSide[side] < 0 ? seams.Across.GetValueOrDefault(side, (-1, 0)) : (OtherSide[side], 0);
+            (int other, int step) = seams.Across.GetValueOrDefault(side, (OtherSide[side], 0));
             int beyond = other < 0 ? -1 : parts[other / MostFaces];
             bool leading = other < 0 || (part != beyond ? part < beyond : step != 0 ? step < 0 : side < other);
             return (sideSets.Of[side], part, beyond, leading, sideSets.Of[other < 0 ? side : other], step);
@@ -110,8 +111,8 @@ internal sealed class Connectivity(MeshSource source) : FaceMatcher(source.Cells
         {
             throw new InputException(
                 $"In the mesh {source.Name}, a facet of group \"{group.Name}\" (number {group.Number}) at "
-                    + $"{Places.Text(source.Points.AsSpan(3 * element.Nodes[0], source.Dimension))} is not a face of any "
-                    + "cell. Embed that curve or surface in the domain, or take it out of the group."
+                    + $"{Places.Text(source.Points.AsSpan(3 * element.Nodes[0], source.Dimension))} is not a face of "
+                    + "any cell. Embed that curve or surface in the domain, or take it out of the group."
             );
         }
 

@@ -38,7 +38,7 @@ internal sealed class Seams
             new Position[1],
             (known, step) => [.. known, .. known.Select(x => x + step), .. known.Select(x => x - step)]);
 
-    /// <summary>For each side on a seam, the side across it, and ±(1 + the index of the translation to there).</summary>
+    /// <summary>For each side on a seam, the one across it, and ±(1 + the index of the translation).</summary>
     public Dictionary<int, (int Side, int Step)> Across { get; } = [];
 
     /// <param name="sidesOf">The sides of the cells' faces in a selection.</param>
@@ -78,7 +78,10 @@ internal sealed class Seams
         int shift = 0;
         for (int k = 0; k < partners.Count; k++)
         {
-            (vertex, shift) = partners[k].TryGetValue(vertex, out int near) ? (near, shift | (1 << k)) : (vertex, shift);
+            if (partners[k].TryGetValue(vertex, out int near))
+            {
+                (vertex, shift) = (near, shift | (1 << k));
+            }
         }
 
         return (vertex, shift);
@@ -141,15 +144,16 @@ internal sealed class Seams
             v => tree.Nearest(At(source, v) - step) is var found && found.Distance <= tolerance
                 ? nearPoints[found.Item]
                 : -1);
-        int[] images = Array.ConvertAll(far, side => SideWith(faces, [.. VerticesOf(source, side).Select(v => partner[v])]));
+        int[] images = Array.ConvertAll(far, side =>
+            SideWith(faces, Array.ConvertAll(VerticesOf(source, side), v => partner[v])));
         HashSet<int> known = [.. near];
         InputException Unmatched(int side, string name, Position offset) => new(
             $"{both} do not match: the face of \"{name}\" at {Centre(source, side).Text(source.Dimension)} has no "
                 + $"partner at {(Centre(source, side) + offset).Text(source.Dimension)}. Periodic boundaries must be "
                 + "meshed alike, one a translation of the other; in Gmsh, say Periodic Curve or Periodic Surface.");
-        foreach ((int side, _) in far.Zip(images).Where(match => !known.Remove(match.Second)))
+        if (Array.FindIndex(images, image => !known.Remove(image)) is >= 0 and int lone)
         {
-            throw Unmatched(side, pair.Far, -1 * step);
+            throw Unmatched(far[lone], pair.Far, -1 * step);
         }
 
         if (known.Count > 0)
@@ -213,7 +217,8 @@ internal sealed class Seams
                 {
                     throw new InputException(
                         $"The periodic boundaries of {source.Name} do not meet as those of a parallelogram do at "
-                            + $"{At(source, far).Text(source.Dimension)}. Mesh a cell whose opposite sides are whole partners.");
+                            + $"{At(source, far).Text(source.Dimension)}. "
+                            + "Mesh a cell whose opposite sides are whole partners.");
                 }
             }
 
@@ -223,8 +228,9 @@ internal sealed class Seams
                 if (!image.Contains(-1) && SideWith(faces, image) >= 0)
                 {
                     throw new InputException(
-                        $"The face of {source.Name} at {Centre(source, side).Text(source.Dimension)} has all its vertices "
-                            + "on a periodic boundary, and so would be joined too. Add it to that boundary, or cut it in two.");
+                        $"The face of {source.Name} at {Centre(source, side).Text(source.Dimension)} has all its "
+                            + "vertices on a periodic boundary, and so would be joined too. "
+                            + "Add it to that boundary, or cut it in two.");
                 }
             }
         }

@@ -22,7 +22,8 @@ internal sealed record Selection(string Text, char Operator, Selection[] Operand
     public static Selection Join(char symbol, params Selection[] operands)
     {
         static string Enclosed(string text) => Operators.Any(text.Contains) ? $"({text})" : text;
-        return new(string.Join($" {symbol} ", operands.Select(operand => Enclosed(operand.Text))), symbol, operands, []);
+        string joined = string.Join($" {symbol} ", operands.Select(operand => Enclosed(operand.Text)));
+        return new(joined, symbol, operands, []);
     }
 
     public bool Equals(Selection? other) =>

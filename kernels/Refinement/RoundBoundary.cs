@@ -19,16 +19,14 @@ internal sealed record RoundBoundary(string Selection, double[] Centre, double[]
     }
 
     /// <summary>
-    /// Before <see cref="Snap"/>, moves the middle node of each edge to half the angle between its ends, on those of some
-    /// faces that lie on this surface. The nodal normals are then of third order, where they would be of second.
+    /// Before <see cref="Snap"/>, moves the middle node of each edge to half the angle between its ends, on those of
+    /// some faces that lie on this surface. The nodal normals are then of third order, and not of second.
     /// </summary>
     [Collective]
     public void CentreEdges(MeshLevel mesh, string faces)
     {
-        Place[] places =
-        [
-            .. mesh.Topology.Faces(Selection).Intersect(mesh.Topology.Faces(faces)).Select(kind => new Place(true, kind)),
-        ];
+        IEnumerable<int> kinds = mesh.Topology.Faces(Selection).Intersect(mesh.Topology.Faces(faces));
+        Place[] places = [.. kinds.Select(kind => new Place(true, kind))];
         if (places.Length == 0)
         {
             return;

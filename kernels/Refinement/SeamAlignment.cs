@@ -54,8 +54,8 @@ internal static class SeamAlignment
         {
             throw new InputException(
                 $"The periodic boundaries of {mesh.Topology.Name} are curved differently: the node at "
-                    + FormattableString.Invariant($"{worst.Place.Text(d)} is {worst.Gap:G3} m from its partner's image. ")
-                    + "Curve both sides alike, in the mesh's file or with Mesh.circle.");
+                    + FormattableString.Invariant($"{worst.Place.Text(d)} is {worst.Gap:G3} m from its ")
+                    + "partner's image. Curve both sides alike, in the mesh's file or with Mesh.circle.");
         }
     }
 }

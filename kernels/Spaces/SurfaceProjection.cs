@@ -1,6 +1,6 @@
 namespace FsiDsl.Kernels;
 
-/// <summary>The closest-point projection onto some curved faces of the initial mesh. Every rank holds them all.</summary>
+/// <summary>The closest-point projection onto some faces of the initial mesh. Every rank holds them all.</summary>
 internal sealed class SurfaceProjection
 {
     private const int MostSteps = 8;

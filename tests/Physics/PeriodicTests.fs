@@ -13,7 +13,10 @@ let private alongXY = alongX >> Mesh.periodic "top" "bottom"
 /// The error in u - Δu = f on a unit cell. The solution has no symmetry that would let a wall pass for a seam.
 let private helmholtz (grid: Mesh) : float =
     let wave (axis: int) = 2.0 * Math.PI * position[axis] / 1.0<m> + 0.7
-    let u, exact = Field.scalar<1>(grid, "u"), List.sum [ for axis in 0 .. grid.Dimension - 1 -> sin (wave axis) ]
+
+    let u, exact =
+        Field.scalar<1>(grid, "u"), List.sum [ for axis in 0 .. grid.Dimension - 1 -> sin (wave axis) ]
+
     let residual = (u - (1.0 + 4.0 * Math.PI * Math.PI) * exact) * FieldFunctions.test u
     solve [ dx everywhere (residual + 1.0<m^2> * dot (grad u) (grad (FieldFunctions.test u))) ] []
     sqrt (float (integrate grid (dx everywhere ((u - exact) * (u - exact)))))
@@ -59,7 +62,10 @@ let resumed (items: (Mesh -> Mesh) -> Item list) (until: float) (column: string)
                       SetupStart = DateTime.UtcNow
                       ProcessStart = DateTime.UtcNow }
 
-                let stated = case "resumed" (items (Machines.placed ranks threads 16)) |> withSettings [ "end", Wording.exact finish ]
+                let stated =
+                    case "resumed" (items (Machines.placed ranks threads 16))
+                    |> withSettings [ "end", Wording.exact finish ]
+
                 let options = { Host.Options with Communicator = ranks; Output = Some folder; Resume = true }
                 (RunLoop.runWith around options (Engine stated)).Last column)
 
@@ -84,7 +90,8 @@ let private post (place: Mesh -> Mesh) : Item list =
 
 let private refusal (name: string) (fragments: string list) (change: Mesh -> Mesh) =
     testCase $"{name} is refused" (fun () ->
-        expectError fragments (fun () -> Field.scalar<1>(change (Mesh.rectangle (2.0<m>, 1.0<m>, (2, 4))), "u") |> ignore))
+        expectError fragments (fun () ->
+            Field.scalar<1>(change (Mesh.rectangle (2.0<m>, 1.0<m>, (2, 4))), "u") |> ignore))
 
 [<Tests>]
 let tests =
@@ -118,6 +125,25 @@ let tests =
               let whole = (finished (post id))["tip.x"]
               Expect.isGreaterThan whole 1e-3 "the post bends"
               expectNear (1e-5 * whole) (resumed post 0.2 "tip.x") whole "the tip")
+
+          testCase
+              "a Beltrami flow in a cube decays, though it has no divergence even before the first solve"
+              (fun () ->
+                  let side, at = 2.0 * Math.PI * 1.0<m>, position / 1.0<m>
+                  let cube = Mesh.box (side, side, side, (3, 3, 3)) |> alongXY |> Mesh.periodic "back" "front"
+
+                  let simulation =
+                      finished
+                          [ mesh (Mesh.refine 1 cube)
+                            fluid "domain" (Fluid.newtonian (1.0<kg / m^3>, 0.5<Pa s>))
+                            initialVelocity (
+                                0.1<m / s> * vector (sin at.Z + cos at.Y, sin at.X + cos at.Z, sin at.Y + cos at.X)
+                            )
+                            record "energy" kineticEnergy
+                            time 0.05<s> 0.2<s> ]
+
+                  let exact = 0.015 * pown (float side) 3 * exp -0.2
+                  expectNear (0.01 * exact) simulation["energy"] exact "the energy")
 
           testCase "a point may be probed any number of periods away" (fun () ->
               let u = Field.scalar<m>(Mesh.rectangle (1.0<m>, 1.0<m>, (2, 2)) |> alongXY, "u")

@@ -17,13 +17,19 @@ let private polygon (triangles: bool) : Mesh =
         [ for circle in 0..1 do
               for k in 0 .. count - 1 do
                   let angle = 2.0 * Math.PI * (float k + 0.15 * sin (2.4 * float k)) / float count
-                  $"{node k circle} {Wording.exact (float (1 + circle) * cos angle)} {Wording.exact (float (1 + circle) * sin angle)} 0" ]
+                  let scaled (part: float) = Wording.exact (float (1 + circle) * part)
+                  $"{node k circle} {scaled (cos angle)} {scaled (sin angle)} 0" ]
 
     let elements =
         [ for k in 0 .. count - 1 do
               let a, b, c, d = node k 0, node k 1, node (k + 1) 1, node (k + 1) 0
               yield! [ $"1 2 1 1 {a} {d}"; $"1 2 2 2 {b} {c}" ]
-              yield! if triangles then [ $"2 2 3 3 {a} {b} {c}"; $"2 2 3 3 {a} {c} {d}" ] else [ $"3 2 3 3 {a} {b} {c} {d}" ] ]
+
+              yield!
+                  if triangles then
+                      [ $"2 2 3 3 {a} {b} {c}"; $"2 2 3 3 {a} {c} {d}" ]
+                  else
+                      [ $"3 2 3 3 {a} {b} {c} {d}" ] ]
 
     let section (name: string) (lines: string list) = [ $"${name}"; string lines.Length; yield! lines; $"$End{name}" ]
 
@@ -59,7 +65,12 @@ let private errorOf (simulation: Simulation) (exact: Vector<m / s>) : float =
     sqrt (over (dot (state.Velocity - exact) (state.Velocity - exact)) / over (constant 1.0))
 
 let private couette (grid: Mesh) (outer: Condition) : Simulation =
-    finished [ mesh grid; syrup; on "inner" (velocity (turning initialPosition)); on "outer" outer; scheme (Gcsi.steady ()) ]
+    finished
+        [ mesh grid
+          syrup
+          on "inner" (velocity (turning initialPosition))
+          on "outer" outer
+          scheme (Gcsi.steady ()) ]
 
 /// Half a turn of a square duct, in tetrahedra whose curved faces are quadratic.
 let private bend: Mesh =
@@ -163,5 +174,8 @@ let tests =
 
           testCase "a polygon in place of a circle is warned of, and misuse is refused" (fun () ->
               expectEvent "slight kinks" (couette (polygon false |> Mesh.refine 0) (navierSlip 1.0<m>))
-              expectError [ "crosses \"outer\"" ] (fun () -> couette (ring false 0) (navierSlip (1.0<m>, initialPosition / 1.0<s>)) |> ignore)
+
+              expectError [ "crosses \"outer\"" ] (fun () ->
+                  couette (ring false 0) (navierSlip (1.0<m>, initialPosition / 1.0<s>)) |> ignore)
+
               expectError [ "is curved"; "`slip`" ] (fun () -> couette (ring false 1) symmetry |> ignore)) ]

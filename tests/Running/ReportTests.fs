@@ -188,8 +188,7 @@ let tests =
 
                   let pages = [ Path.Combine(good, "report.html"); Path.Combine(bad, "report.html"); single ]
 
-                  let seen, console =
-                      Browser.visit [ for page in pages -> page, play ]
+                  let seen, console = Browser.visit [ for page in pages -> page, play ]
 
                   Expect.isEmpty console $"the console shows %A{console}"
                   let swing time = 0.14 * sin (4.0 * Math.PI * time)

@@ -35,8 +35,10 @@ let lower (domain: Domain) (arguments: FieldSymbol list) (outputs: (Output * Exp
 
         match leaf with
         | Leaf.Sample(Source.Known field, index, derivative) -> input (coefficient field.Data) index derivative
-        | Leaf.Sample(Source.InitialPosition, index, derivative) -> input (coefficient domain.Level.Coordinates) index derivative
-        | Leaf.Sample(Source.Trial field, index, derivative) -> input (List.findIndex ((=) field) arguments) index derivative
+        | Leaf.Sample(Source.InitialPosition, index, derivative) ->
+            input (coefficient domain.Level.Coordinates) index derivative
+        | Leaf.Sample(Source.Trial field, index, derivative) ->
+            input (List.findIndex ((=) field) arguments) index derivative
         | Leaf.Sample(Source.Test field, _, _) ->
             refuse $"The test function of {field.Name} has no value. Use it only in an equation to be solved."
         | Leaf.Weight -> Instruction Operation.Weight

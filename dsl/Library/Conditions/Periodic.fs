@@ -5,7 +5,8 @@ open System.Runtime.CompilerServices
 /// A pressure that falls along a period is a periodic part, which is the state's, and a linear part, which is a load.
 module internal MeanPressure =
     /// Each state's driven boundaries, with their drops and the linear parts of the pressure that go with them.
-    let parts: ConditionalWeakTable<State, ResizeArray<string * Scalar<Pa> * Scalar<Pa>>> = ConditionalWeakTable()
+    let parts: ConditionalWeakTable<State, ResizeArray<string * Scalar<Pa> * Scalar<Pa>>> =
+        ConditionalWeakTable()
 
     /// The gradient of the coordinate that grows by 1 from a boundary to its partner, and is periodic otherwise.
     let private direction (mesh: Mesh) (boundary: string) : Vector<m^-1> =
@@ -37,9 +38,7 @@ module internal MeanPressure =
         let walls = within state.Fluid (state.Boundaries [ Role.Wall; Role.MovingWall ])
 
         Effect.load (
-            Boundary.moved
-                state
-                (dx everywhere (drop * dot along phi) + ds walls (share * drop * dot normal phi))
+            Boundary.moved state (dx everywhere (drop * dot along phi) + ds walls (share * drop * dot normal phi))
         )
 
     /// The force of the linear parts on some faces of the fluid, along an axis.
@@ -48,11 +47,14 @@ module internal MeanPressure =
         let shared (first: string) (second: string) = without (without second first) first
 
         for boundary, _, _ in parts.GetOrCreateValue state do
-            if has (shared surface state.Interface) && has (anyOf [ within state.Solid boundary; shared boundary state.Interface ]) then
+            if
+                has (shared surface state.Interface)
+                && has (anyOf [ within state.Solid boundary; shared boundary state.Interface ])
+            then
                 announce
                     state.Mesh
-                    ($"Warning: a solid reaches \"{boundary}\", where the mean pressure jumps. The force on it is that on "
-                     + "its faces as they are meshed. For the force on a whole body, keep it off the periodic boundaries.")
+                    ($"Warning: a solid reaches \"{boundary}\", where the mean pressure jumps. The force on it is "
+                     + "that on its faces as they are meshed. For the force on a whole body, keep it off the seam.")
 
         List.sum [ for _, _, pressure in parts.GetOrCreateValue state -> ds surface (pressure * dot normal axis) ]
         |> Boundary.moved state
@@ -62,7 +64,11 @@ module internal MeanPressure =
 type PeriodicDrives =
     /// The pressure falls by so much from this boundary to its partner. The state's pressure is the periodic rest.
     static member pressureDrop(drop: Scalar<Pa>) : Condition =
-        Condition($"pressureDrop {drop}", Role.Auxiliary, (fun boundary state -> [ MeanPressure.load state boundary drop ]))
+        Condition(
+            $"pressureDrop {drop}",
+            Role.Auxiliary,
+            (fun boundary state -> [ MeanPressure.load state boundary drop ])
+        )
 
     /// This flow rate enters through the boundary. The pressure drop that it takes is a global unknown.
     static member periodicFlow(rate: Scalar<m^3 / s>) : Condition =

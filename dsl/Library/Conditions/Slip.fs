@@ -3,7 +3,13 @@ namespace FsiDsl
 module internal Slip =
     /// A fluid has the wall's normal velocity. With a slip length, its shear stress is viscosity / length times the
     /// velocity that it has along the wall, relative to it.
-    let effects (name: string) (wall: Vector<m / s> option) (length: Scalar<m> option) (boundary: string) (state: State) =
+    let effects
+        (name: string)
+        (wall: Vector<m / s> option)
+        (length: Scalar<m> option)
+        (boundary: string)
+        (state: State)
+        =
         let v, p, phi = state.Velocity, state.Pressure, test state.Velocity
         let relative = v - defaultArg wall Vector.Zero
 
@@ -13,8 +19,8 @@ module internal Slip =
                 + "A fluid sticks to a solid, and a solid slides on planes with `symmetry`."
             )
 
-        // Between its nodes, the velocity crosses a curved wall a little. These terms integrate the pressure's by parts,
-        // so that this neither loses mass nor lets a pressure drive a flow.
+        // Between its nodes, the velocity crosses a curved wall a little. These terms integrate the pressure's by
+        // parts, so that this neither loses mass nor lets a pressure drive a flow.
         let crossing = ds boundary (p * dot phi normal + test p * dot relative normal)
 
         let friction (length: Scalar<m>) =
@@ -37,7 +43,9 @@ type SlipConditions =
     /// velocity, less the `velocity` that the wall has along itself.
     static member navierSlip(length: Scalar<m>, ?velocity: Vector<m / s>) : Condition =
         let length = Require.positive "slip length" length
-        let name = velocity |> Option.fold (fun _ value -> $"navierSlip ({length}, {value})") $"navierSlip {length}"
+
+        let name =
+            velocity |> Option.fold (fun _ value -> $"navierSlip ({length}, {value})") $"navierSlip {length}"
 
         let effects (boundary: string) (state: State) =
             let over (speed: Scalar<m / s>) = integrate state.Mesh (Boundary.moved state (ds boundary speed))
@@ -48,11 +56,17 @@ type SlipConditions =
 
                   Effect.beforeStep (fun () ->
                       if over (abs (dot value normal)) > 0.05 * over (norm value) then
-                          refuse $"The velocity of {name} crosses \"{boundary}\". For a wall that moves, use movingSlip.")
+                          refuse
+                              $"The velocity of {name} crosses \"{boundary}\". For a wall that moves, use movingSlip.")
 
                   for region, law in state.Fluids do
                       let friction = law.Viscosity(grad state.VelocityHistory.Extrapolated) / length
-                      Effect.load (Boundary.moved state (ds (within region boundary) (friction * dot value (test state.Velocity)))) ]
+
+                      Effect.load (
+                          Boundary.moved
+                              state
+                              (ds (within region boundary) (friction * dot value (test state.Velocity)))
+                      ) ]
 
         Condition(name, Role.Symmetry, effects)
 

@@ -53,7 +53,8 @@ module internal Reading =
 
     let stressPower (state: State) (region: string) : Form<W> =
         List.sum
-            [ for own, _ in state.Densities -> dx (within own region) (ddot (resultant state own) (grad state.Velocity)) ]
+            [ for own, _ in state.Densities ->
+                  dx (within own region) (ddot (resultant state own) (grad state.Velocity)) ]
 
     /// The rate of change of an integral by the scheme's own formula, plus another integral.
     let balance (name: string) (unit: string) (stock: State -> Form<'u>) (rest: State -> Form<'u / s>) : Probe<'u / s> =
@@ -83,7 +84,11 @@ module Probes =
             // The radial forces round an axis cancel.
             let second = if mesh.IsAxisymmetric then Vector.Zero else vector (0.0, 1.0)
             let axes = List.take mesh.Dimension [ vector (1.0, 0.0); second; vector (0.0, 0.0, 1.0) ]
-            let direct = [| for axis in axes -> MeanPressure.forceOn state surface axis - Reading.tractionOn state surface axis |]
+
+            let direct =
+                [| for axis in axes ->
+                       MeanPressure.forceOn state surface axis - Reading.tractionOn state surface axis |]
+
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let force, isCurrent = Array.zeroCreate<float<N>> axes.Length, ref false
 
@@ -120,7 +125,11 @@ module Probes =
     /// The fall of the pressure from a periodic boundary to its partner, where `periodicFlow` or `pressureDrop` stands.
     let pressureDropFrom (boundary: string) : Probe<Pa> =
         Reading.number "Pa" (fun state ->
-            match MeanPressure.parts.GetOrCreateValue state |> Seq.filter (fun (own, _, _) -> own = boundary) |> List.ofSeq with
+            match
+                MeanPressure.parts.GetOrCreateValue state
+                |> Seq.filter (fun (own, _, _) -> own = boundary)
+                |> List.ofSeq
+            with
             | [] -> refuse $"Nothing drives a flow from \"{boundary}\". Name the boundary that has periodicFlow."
             | parts -> fun () -> parts |> List.sumBy (fun (_, drop, _) -> (atTime state.Mesh.Time drop).Value))
 
