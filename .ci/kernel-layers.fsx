@@ -53,6 +53,7 @@ let layerOf (path: string) =
     | [] -> failwith $"kernels/{path} is in no layer. Add its folder to {__SOURCE_FILE__} and docs/architecture.md."
     | found -> List.findIndex ((=) (List.maxBy String.length found)) layers
 
+// fsharplint:disable-next-line UnneededRecKeyword
 let rec isMarked (symbol: ISymbol) =
     symbol.GetAttributes() |> Seq.exists (fun mark -> mark.AttributeClass.Name = "CollectiveAttribute")
     || match symbol with
@@ -62,6 +63,7 @@ let rec isMarked (symbol: ISymbol) =
        | _ -> not (isNull symbol.ContainingType) && isMarked symbol.ContainingType
 
 /// The member that some code is in. Initialisers belong to the constructor, and so to the type.
+// fsharplint:disable-next-line UnneededRecKeyword
 let rec memberOf (symbol: ISymbol) : ISymbol =
     match symbol with
     | :? IMethodSymbol as own when not (isNull own.AssociatedSymbol) -> own.AssociatedSymbol

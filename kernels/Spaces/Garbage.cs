@@ -7,6 +7,7 @@ namespace FsiDsl.Kernels;
 internal static class Garbage
 {
     /// <summary>Before such work: the solvers' spare vectors give way to what it needs.</summary>
+    [Collective]
     public static void MakeRoom(MeshLevel mesh)
     {
         if (IsLarge(mesh, 1))
@@ -21,6 +22,7 @@ internal static class Garbage
     /// The same for a frame, which needs less and comes more often. Taking memory back from the system is slow, so
     /// unless the mesh is very large, a frame only takes the place of the last one.
     /// </summary>
+    [Collective]
     public static void MakeRoomForFrame(MeshLevel mesh)
     {
         if (IsLarge(mesh, 5))
@@ -34,6 +36,7 @@ internal static class Garbage
     }
 
     /// <summary>After it, and before the solvers take their vectors back.</summary>
+    [Collective]
     public static void Collect(MeshLevel mesh)
     {
         if (mesh.HasGarbage)
