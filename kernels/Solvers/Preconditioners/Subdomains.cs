@@ -32,7 +32,7 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
         {
             LinearSystem own = system.Within(parts, earlier);
             var level = new Level<T>(own, mesh, false);
-            Numbering nodes = mesh.Coordinates.Numbering;
+            Numbering nodes = mesh.ContinuousSpace(2).On(mesh);
             HashSet<int> solved = [.. nodes.NodesOn(Array.ConvertAll(earlier, part => new Place(false, part)))];
             Block<T>? coupling =
                 earlier.Length == 0
