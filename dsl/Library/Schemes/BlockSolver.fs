@@ -75,7 +75,8 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
             model.Add(Effect.beforeStep once.Force)
             1.0 / (1.0 + lead * lead * stiffness)
         else
-            constant 0.6
+            // With twice this share a plane flag takes fewer iterations, but its bending has twice the error.
+            constant (if mesh.Dimension = 2 then 0.3 else 0.6)
 
     /// A fluid without walls, such as one that is periodic in all directions, has its own extent in their place.
     let height =
