@@ -46,6 +46,8 @@ internal static class Garbage
         }
     }
 
+    /// <summary>A product of k simplices brings about 2^k nodes of its own.</summary>
     private static bool IsLarge(MeshLevel mesh, int times) =>
-        mesh.Coordinates.Values.Length > times * mesh.Machine.LargeMesh;
+        mesh.Dimension * mesh.Cells.Sum(cell => 1L << ReferenceCell.Of(cell.Shape).Simplices.Length)
+        > times * mesh.Machine.LargeMesh;
 }

@@ -28,40 +28,44 @@ internal sealed unsafe partial class Layout
 
     /// <summary>result = a x + b y. The result may be x or y.</summary>
     public void Combine<T>(double a, AlignedArray<T> x, double b, AlignedArray<T> y, AlignedArray<T> result)
-        where T : unmanaged, IFloatingPointIeee754<T> =>
-        Split(
-            [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-            (_, begin, end) =>
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Work(int part, int begin, int end)
+        {
+            Vector<T> first = new(T.CreateTruncating(a)),
+                second = new(T.CreateTruncating(b));
+            T* left = x.Pointer,
+                right = y.Pointer,
+                target = result.Pointer;
+            for (int i = begin; i < end; i += Vector<T>.Count)
             {
-                Vector<T> first = new(T.CreateTruncating(a)),
-                    second = new(T.CreateTruncating(b));
-                T* left = x.Pointer,
-                    right = y.Pointer,
-                    target = result.Pointer;
-                for (int i = begin; i < end; i += Vector<T>.Count)
-                {
-                    ((first * Vector.Load(left + i)) + (second * Vector.Load(right + i))).Store(target + i);
-                }
+                ((first * Vector.Load(left + i)) + (second * Vector.Load(right + i))).Store(target + i);
             }
-        );
+        }
+
+        Split(Work);
+    }
 
     /// <summary>result = a x y, entry by entry.</summary>
     public void Multiply<T>(double a, AlignedArray<T> x, AlignedArray<T> y, AlignedArray<T> result)
-        where T : unmanaged, IFloatingPointIeee754<T> =>
-        Split(
-            [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-            (_, begin, end) =>
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Work(int part, int begin, int end)
+        {
+            Vector<T> factor = new(T.CreateTruncating(a));
+            T* left = x.Pointer,
+                right = y.Pointer,
+                target = result.Pointer;
+            for (int i = begin; i < end; i += Vector<T>.Count)
             {
-                Vector<T> factor = new(T.CreateTruncating(a));
-                T* left = x.Pointer,
-                    right = y.Pointer,
-                    target = result.Pointer;
-                for (int i = begin; i < end; i += Vector<T>.Count)
-                {
-                    (factor * Vector.Load(left + i) * Vector.Load(right + i)).Store(target + i);
-                }
+                (factor * Vector.Load(left + i) * Vector.Load(right + i)).Store(target + i);
             }
-        );
+        }
+
+        Split(Work);
+    }
 
     /// <summary>result = keep × result + Σ weights[k] vectors[k], in one pass. With keep = 0 it is not read.</summary>
     public void Accumulate<TSum, T>(
