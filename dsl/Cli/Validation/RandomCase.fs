@@ -50,7 +50,8 @@ type internal Draw =
 
         $"{this.Layout}, {shape}, {rounded this.Height} m, "
         + $"Re {rounded (this.Density * this.Speed * this.Height / this.Viscosity)}, "
-        + $"Courant {rounded (Draw.CellsPerHeight * this.Speed * this.Step / this.Height)}, shear modulus {rounded this.Shear} Pa"
+        + $"Courant {rounded (Draw.CellsPerHeight * this.Speed * this.Step / this.Height)}, "
+        + $"shear modulus {rounded this.Shear} Pa"
         + (if this.IsIncompressible then " (incompressible)" else "")
         + $", density ratio {rounded this.DensityRatio}, thinned {rounded this.Thinning} times"
 
