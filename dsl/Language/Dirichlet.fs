@@ -2,10 +2,8 @@ namespace FsiDsl
 
 open FsiDsl.Kernels
 
-/// Keeps the kernels' types out of a public type's members, where they would need a reference in each script.
 type internal Held = { Entries: Fixing[] }
 
-/// Values that a field must take on a boundary or in a region. Where two meet at a node, the later in a list wins.
 [<Sealed>]
 type Dirichlet
     internal
@@ -101,7 +99,6 @@ type Dirichlet
 
     member internal _.Field: FieldSymbol = field
 
-    /// The global unknowns that it is tied to.
     member val internal Leaders: FieldSymbol list = [] with get, set
 
     member internal _.TiedTo(leaders: FieldSymbol list) : Dirichlet =
@@ -110,25 +107,20 @@ type Dirichlet
     member internal _.WithValues(others: (int * Expr) list) : Dirichlet =
         Dirichlet(field, onFaces, selection, others, text, spared)
 
-    /// The entries of the field that it gives. Collective.
     member internal _.Entries() : int[] =
         [| for node in Constraints.FixedNodes(data.Numbering, places, spared) do
                for index, _ in values -> node * field.Components + index |]
 
-    /// Each given component with its value.
     member internal _.Values: (int * Expr) list = values
 
     member internal _.Held: Held = { Entries = fixings }
 
-    /// Makes a tangential condition hold other directions than those of planes, and impose them in its own way.
     member internal _.HoldAlong(directions: Held, imposeThem: unit -> unit) : unit =
         fixings <- directions.Entries
         impose <- lazy imposeThem
 
     member internal _.Prepare() : unit = impose.Force() |> ignore
 
-    /// The fields whose changes change its values, also through totals. A component's own value does not count: it
-    /// stands for the value before the solve.
     member internal this.Sources: FieldSymbol list =
         let rec sources (isOwn: Leaf -> bool) (e: Expr) =
             [ for leaf in Expr.leaves [ Fields.bind domain e ] do
@@ -143,20 +135,16 @@ type Dirichlet
         values
         |> List.collect (fun (index, e) -> sources ((=) (Leaf.Sample(Source.Known field, index, Derivative.None))) e)
 
-    /// Its boundary or region.
     member _.Selection: string = selection
 
-    /// Whether it only takes out the normal component.
     member _.IsTangential: bool = fst values.Head = Fixing.Normal
 
-    /// The same values, but not at the nodes that belong to a region.
     member this.Sparing(region: string) : Dirichlet =
         if this.IsTangential then
             refuse $"The condition {text} holds on a whole boundary, and cannot spare a region."
 
         Dirichlet(field, onFaces, selection, values, text, anyOf [ spared; region ], Leaders = this.Leaders)
 
-    /// Writes the values into the field, as a solve does first.
     member _.Impose() : unit = impose.Value()
 
     override _.ToString() : string = text
@@ -166,8 +154,6 @@ module internal DirichletInternals =
     type Dirichlet with
         member this.Fixings: Fixing[] = this.Held.Entries
 
-/// Makes Dirichlet conditions. The first argument is a field or one of its components, such as `v.X`. In the data,
-/// `position` is on the initial mesh.
 [<AutoOpen; AbstractClass; Sealed>]
 type DirichletConditions =
     static member internal Create(target: Quantity, onFaces: bool, selection: string, value: Quantity) : Dirichlet =
@@ -179,23 +165,18 @@ type DirichletConditions =
         let values = [ for part, index in pairs -> index, value.Parts[part] ]
         Dirichlet(field, onFaces, selection, values, $"{target} = {value} on \"{selection}\"", "")
 
-    /// A value on a boundary.
     static member dirichlet(field: Scalar<'u>, boundary: string, value: Scalar<'u>) : Dirichlet =
         DirichletConditions.Create(field, true, boundary, value)
 
-    /// A value on a boundary.
     static member dirichlet(field: Vector<'u>, boundary: string, value: Vector<'u>) : Dirichlet =
         DirichletConditions.Create(field, true, boundary, value)
 
-    /// A value throughout a region.
     static member dirichletIn(field: Scalar<'u>, region: string, value: Scalar<'u>) : Dirichlet =
         DirichletConditions.Create(field, false, region, value)
 
-    /// A value throughout a region.
     static member dirichletIn(field: Vector<'u>, region: string, value: Vector<'u>) : Dirichlet =
         DirichletConditions.Create(field, false, region, value)
 
-    /// No normal component on a boundary that is made of planes, which may lie at any angle.
     static member tangential(field: Vector<'u>, boundary: string) : Dirichlet =
         Dirichlet(
             Fields.whole field,

@@ -2,22 +2,18 @@ namespace FsiDsl
 
 open FsiDsl.Kernels
 
-/// Turns forms and fields into numbers, and gives fields their values.
 [<AutoOpen>]
 module Evaluation =
     let private assign (field: Quantity) (value: Quantity) (movedBy: Vector<m> option) : unit =
         Statements.Note("", value.Parts)
         Sampling.assignment (Fields.whole field) (Option.map (fun (u: Vector<m>) -> u.Parts) movedBy) value ()
 
-    /// Says something once in the log, such as a choice or a warning. A run keeps it under `events` in its summary.
     let announce (mesh: Mesh) (text: string) : unit = mesh.Domain.Announce text
 
-    /// The value of a form without test functions.
     let integrate (mesh: Mesh) (form: Form<'u>) : float<'u> =
         Statements.Note form.Stated
         LanguagePrimitives.FloatWithMeasure(Sampling.functional mesh.Domain form ())
 
-    /// The least value of a scalar at the nodes of a region.
     let minimum (mesh: Mesh) (region: string) (value: Scalar<'u>) : float<'u> =
         let domain = mesh.Domain
         Statements.Note(region, value.Parts)
@@ -36,13 +32,10 @@ module Evaluation =
         let struct (least, _) = sampler.Minimum()
         LanguagePrimitives.FloatWithMeasure least
 
-    /// The greatest value of a scalar at the nodes of a region.
     let maximum (mesh: Mesh) (region: string) (value: Scalar<'u>) : float<'u> = -(minimum mesh region -value)
 
-    /// Gives a field of any rank the values of a quantity at its nodes. Where cells disagree, a node gets their mean.
     let interpolate (value: 'q) (field: 'q) : unit when 'q :> Quantity = assign field value None
 
-    /// Gives a field of any rank the values that are nearest to a quantity in the mean square.
     let project (value: 'q) (field: 'q) : unit when 'q :> Quantity =
         let symbol = Fields.whole field
 
@@ -128,8 +121,6 @@ module Evaluation =
         domain.Level.Machine.Communicator.Sum(System.Span sums)
         sums
 
-    /// The force of a body on its supports: minus the residual of a form, summed over a field's nodes on a boundary.
-    /// A node that the boundary shares with other `supports` is divided among them by its faces, so that forces add up.
     let reaction (supports: string) (form: Form<'u>) (field: Vector<'v>) (boundary: string) : float<'u / 'v>[] =
         let symbol = Fields.whole field
 
@@ -137,7 +128,6 @@ module Evaluation =
         let part _ (force: int -> float) i = if i = 1 && symbol.Domain.Topology.IsAxisymmetric then 0.0 else force i
         sumReactions (supports, form, field, boundary) symbol.Components part |> Probing.withUnits
 
-    /// The torque of those forces, each at the end of its `arm`. In 2D it is one number, about z.
     let reactionTorque
         (supports: string)
         (form: Form<'u>)
@@ -165,33 +155,25 @@ module Evaluation =
         sumReactions (supports, form, field, boundary) (if d = 2 then 1 else 3) part |> Probing.withUnits
 
     type Scalar<[<Measure>] 'u> with
-        /// Gives this field the values of a scalar at its nodes; with `movedBy`, as that is on the moved mesh.
         member this.Assign(value: Scalar<'u>, ?movedBy: Vector<m>) : unit = assign this value movedBy
 
-        /// Gives this field one value throughout.
         member this.Assign(value: float<'u>) : unit = assign this (constant value) None
 
-        /// The value at a point of the initial mesh; with `movedBy`, at a point in space.
         member this.At(x: float<m>, y: float<m>, ?z: float<m>, ?movedBy: Vector<m>) : float<'u> =
             Array.head (Probing.at this x y z movedBy)
 
-        /// The values at many points at once, which on several ranks is much faster. In 2D, z is zero.
         member this.AtPoints(points: (float<m> * float<m> * float<m>) seq, ?movedBy: Vector<m>) : float<'u>[] =
             Probing.valuesAt this [| for x, y, z in points -> [ float x; float y; float z ] |] movedBy
             |> Probing.withUnits
 
     type Vector<[<Measure>] 'u> with
-        /// Gives this field the values of a vector at its nodes; with `movedBy`, as that is on the moved mesh.
         member this.Assign(value: Vector<'u>, ?movedBy: Vector<m>) : unit = assign this value movedBy
 
-        /// The three components at a point of the initial mesh; with `movedBy`, at a point in space.
         member this.At(x: float<m>, y: float<m>, ?z: float<m>, ?movedBy: Vector<m>) : float<'u>[] =
             Probing.at this x y z movedBy
 
     type Tensor<[<Measure>] 'u> with
-        /// Gives this field the values of a tensor at its nodes; with `movedBy`, as that is on the moved mesh.
         member this.Assign(value: Tensor<'u>, ?movedBy: Vector<m>) : unit = assign this value movedBy
 
-        /// The rows at a point of the initial mesh; with `movedBy`, at a point in space.
         member this.At(x: float<m>, y: float<m>, ?z: float<m>, ?movedBy: Vector<m>) : float<'u>[][] =
             Array.chunkBySize 3 (Probing.at this x y z movedBy)

@@ -3,10 +3,6 @@ namespace FsiDsl
 open System
 open FsiDsl.Kernels
 
-/// Equations to be solved for the fields whose test functions they use, again and again. It is compiled once, and
-/// each solve starts from the fields' present values. A nonlinear problem gets Newton's method, with a derived
-/// Jacobian and a line search. A field that is only fixed up to a constant is given a mean of zero.
-/// In a simulation, the iterations are reported under `name`.
 [<Sealed>]
 type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solver, ?stopping: Stopping, ?name: string)
     =
@@ -55,10 +51,8 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
     member internal _.System: DiscreteSystem = system
     member internal _.Jacobian: Jacobian = jacobian
 
-    /// The number of unknowns, given ones included.
     member _.Unknowns: int64 = layout.GlobalCount
 
-    /// Solves, and leaves the solution in the fields.
     member this.Solve() : Convergence =
         if Host.Options.Purpose <> Purpose.Run && not domain.InCase then
             if Host.Options.Purpose = Purpose.Check then
@@ -92,6 +86,5 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
 
 [<AutoOpen>]
 module Solving =
-    /// Solves equations once, with the automatic solver. To solve them repeatedly, make a `Problem`.
     let solve (equations: Equation list) (conditions: Dirichlet list) : unit =
         Problem(equations, conditions).Solve() |> ignore
