@@ -81,13 +81,18 @@ let private leanRuleIsExact (mesh: Mesh) degree =
     let phi, q, wind = test v, test p, 1.0<m^-1> * vector (1.0, -2.0, 0.5)
 
     let inside =
-        (70.0 * dot v phi - 30.0 * v.X * phi.Y) / 1.0<m^2> + ddot (sym (grad v)) (grad phi) + dot (grad v * wind) phi
+        (70.0 * dot v phi - 30.0 * v.X * phi.Y) / 1.0<m^2>
+        + ddot (sym (grad v)) (grad phi)
+        + dot (grad v * wind) phi
         - p * div phi
         + q * (9.0 * p + dot wind v - div v)
 
     let system = DiscreteSystem([ dx everywhere inside ], [])
     let layout, terms = system.Layout, system.Target.Linearisation.Block([| 0; 1 |], [| 0; 1 |], false)
-    let values, image, diagonal = layout.Allocate<float>(), layout.Allocate<float>(), layout.Allocate<float>()
+
+    let values, image, diagonal =
+        layout.Allocate<float>(), layout.Allocate<float>(), layout.Allocate<float>()
+
     layout.FillWithNoise values
 
     let run approximate =

@@ -88,4 +88,5 @@ let tests =
               probe 2.0 1.0
               Expect.equal Emitter.Count emitted "kernels"
               Expect.isTrue (obj.ReferenceEquals(witness, compiled ())) "what was compiled before is kept"
-              Support.expectError [ "(2, 0.5)"; "outside" ] (fun () -> f.AtPoints [ 2.0<m>, 0.5<m>, 0.0<m> ] |> ignore)) ]
+              let outside = [ 2.0<m>, 0.5<m>, 0.0<m> ]
+              Support.expectError [ "(2, 0.5)"; "outside" ] (fun () -> f.AtPoints outside |> ignore)) ]
