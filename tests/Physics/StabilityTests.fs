@@ -46,7 +46,23 @@ let private thinFlap (poisson: float) (items: Item list) : Simulation =
 let tests =
     testList
         "Physics.Stability"
-        [ testCase "a pressure level of one atmosphere leaves a start-up flow as its series says"
+        [ testCase "rounding does not switch the stabilisation on in a uniform flow"
+          <| fun () ->
+              let speed = vector (0.3<m / s>, 0.0<m / s>)
+
+              let simulation =
+                  finished
+                      [ mesh (Mesh.rectangle (1.0<m>, 0.7<m>, (5, 3), triangles = true))
+                        fluid "domain" (liquid 0.3)
+                        initialVelocity speed
+                        on "left" (velocity speed)
+                        on "right" doNothing
+                        on (anyOf [ "top"; "bottom" ]) symmetry
+                        time 0.1<s> 1.0<s> ]
+
+              Expect.isEmpty (events simulation) "what the scheme chose"
+
+          testCase "a pressure level of one atmosphere leaves a start-up flow as its series says"
           <| fun () ->
               let share =
                   1.0

@@ -196,6 +196,7 @@ let refuseRate (name: string) : 'a =
     )
 
 /// The derivative by `now`. What it cannot know of a field is left as that field's rate, for `Fields.bind` to judge.
+// fsharplint:disable-next-line UnneededRecKeyword
 let rec inTime (e: Expr) : Expr =
     let rate leaf =
         match leaf with

@@ -142,29 +142,26 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
                 Smoother.chebyshev (6, 20.0, roundness = 0.6, skew = 1.2),
                 Preconditioner.schur (mass viscosity, laplacian, convection viscosity wind)
 
-        let withSolid (inSolid: Preconditioner) =
-            let velocity = Preconditioner.inTurn [ state.Solid, inSolid; state.Fluid, cycle inFluid ]
+        let blocks (inSolid: Preconditioner) (inFluid: Preconditioner) =
+            let velocity = Preconditioner.inTurn [ state.Solid, inSolid; state.Fluid, inFluid ]
 
             Preconditioner.from
                 form
                 (if Field.size p = 0L then velocity else Preconditioner.blockTriangular (velocity, schur))
 
-        let cycled = withSolid (cycle inSolid)
+        let solidFactors = Preconditioner.afresh Preconditioner.direct
+        let factored = blocks solidFactors (cycle inFluid) |> Preconditioner.named "that factors the solid"
 
-        let factored =
-            withSolid (Preconditioner.afresh Preconditioner.direct)
-            |> Preconditioner.named "that factors the solid"
+        let fallbacks =
+            [ if canFactorSolid && not factorsSolid then
+                  (if mesh.Dimension = 2 then 10 else 25), factored
 
-        let blockwise =
-            if factorsSolid then
-                Solver.fgmres factored
-            elif canFactorSolid then
-                Solver.fgmres cycled |> Solver.fallingBackOn (if mesh.Dimension = 2 then 10 else 25) factored
-            else
-                Solver.fgmres cycled
+              // A point smoother is slow on the stretched cells of a viscous layer.
+              if mesh.Dimension = 2 && not state.Fluids.IsEmpty && canFactor (Field.size state.Velocity) 150_000L then
+                  8, blocks solidFactors Preconditioner.direct |> Preconditioner.named "that factors the velocity"
 
-        if canFactor (Field.size state.Velocity + Field.size p) 200_000L then
-            blockwise
-            |> Solver.fallingBackOn 50 (Preconditioner.named "that factors the whole system" Preconditioner.direct)
-        else
-            blockwise
+              if canFactor (Field.size state.Velocity + Field.size p) 200_000L then
+                  50, Preconditioner.named "that factors the whole system" Preconditioner.direct ]
+
+        (Solver.fgmres (if factorsSolid then factored else blocks (cycle inSolid) (cycle inFluid)), fallbacks)
+        ||> List.fold (fun solver (patience, next) -> Solver.fallingBackOn patience next solver)

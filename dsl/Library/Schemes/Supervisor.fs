@@ -17,6 +17,10 @@ type internal Supervisor(solver: GcsiStages, choosesStages: bool) =
     [<Literal>]
     static let MostSpuriousEnergy = 0.1
 
+    /// Less than this share is rounding. A uniform flow loses nothing to viscosity that would outweigh it.
+    [<Literal>]
+    static let LeastSpuriousEnergy = 1e-8
+
     /// The share of the velocity by which a corrector may change it before the predictor is given up.
     [<Literal>]
     static let MostCorrection = 0.03
@@ -156,7 +160,7 @@ type internal Supervisor(solver: GcsiStages, choosesStages: bool) =
 
             if reynolds > MostCellReynolds then
                 stabilise $"the cell Reynolds number has passed {MostCellReynolds}"
-            elif reynolds > LeastCellReynolds && spurious.Value > 0.0<J> then
+            elif reynolds > LeastCellReynolds && spurious.Value > LeastSpuriousEnergy * mostEnergy.Value then
                 stabilise "errors of the convection outweigh the viscous loss"
             elif reynolds > LeastCellReynolds && backflowPrevails () then
                 stabilise "more energy comes in through an outlet than the viscosity takes"
