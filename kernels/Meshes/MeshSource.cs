@@ -10,7 +10,31 @@ internal readonly record struct Element(Shape Shape, int[] Nodes);
 internal sealed record Group(int Dimension, int Number, string Name, int[] Members);
 
 /// <summary>Numbers that a file attaches to each point or to each cell.</summary>
-internal sealed record MeshArray(string Name, bool OnCells, int Components, double[] Values);
+internal sealed record MeshArray(string Name, bool OnCells, int Components, double[] Values)
+{
+    /// <summary>The values of these points or cells, in their order. A negative index gives NaN.</summary>
+    public MeshArray Picked(IEnumerable<int> items) => this with
+    {
+        Values =
+        [
+            .. from item in items
+               from i in Enumerable.Range(0, Components)
+               select item < 0 ? double.NaN : Values[(item * Components) + i],
+        ],
+    };
+}
+
+/// <summary>
+/// How a mesh came about whose cells in some parts were made during a run. Its points are still where they were at the
+/// start, or for a new point where it was made. The new cells are therefore sound only once they have been displaced.
+/// </summary>
+/// <param name="Count">How often the run has remeshed.</param>
+/// <param name="Parts">The parts with new cells.</param>
+/// <param name="Displacement">That of each point when they were made, in three coordinates.</param>
+internal sealed record Remeshing(int Count, int[] Parts, double[] Displacement)
+{
+    public int[] KeptParts(Topology topology) => [.. Enumerable.Range(0, topology.PartCount).Except(Parts)];
+}
 
 /// <summary>
 /// A whole unrefined mesh, as a reader or a generator gives it. Cells are positively oriented, untangled and
@@ -32,6 +56,9 @@ internal sealed record MeshSource(
 
     /// <summary>The boundaries that are joined, so that every field is periodic.</summary>
     public PeriodicPair[] Periods { get; init; } = [];
+
+    /// <summary>Null unless a run has remeshed it.</summary>
+    public Remeshing? Remeshed { get; init; }
 
     public MeshSource WithPeriods(PeriodicPair[] periods) => this with { Periods = periods };
 }

@@ -27,6 +27,11 @@ internal static class Refinement
             }
         }
 
+        if (source.Remeshed is { } remeshed)
+        {
+            RemeshedLevel.Describe(level!, source, remeshed);
+        }
+
         return level!;
     }
 

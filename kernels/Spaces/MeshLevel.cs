@@ -10,6 +10,13 @@ namespace FsiDsl.Kernels;
 /// <param name="Parent">Its parent on the coarser level; on the unrefined one, its index in the source.</param>
 internal readonly record struct Cell(Shape Shape, byte Child, bool Owned, int Part, int Parent);
 
+/// <summary>A level's shape at the last remeshing.</summary>
+/// <param name="Displacement">The displacement then.</param>
+/// <param name="Offset">The same in the parts with new cells, and zero in the others. Coordinates + Offset is the
+/// reference configuration of every cell: the shape in which it was made.</param>
+/// <param name="Positions">Coordinates + Displacement.</param>
+internal sealed record RemeshedShape(Remeshing Remeshing, FieldData Displacement, FieldData Offset, FieldData Positions);
+
 /// <summary>One rank's cells of one level of refinement.</summary>
 internal sealed class MeshLevel(
     Machine machine, Topology topology, MeshLevel? coarser, Cell[] cells, NodeKey[] vertexKeys, ushort[] faceKinds)
@@ -42,6 +49,14 @@ internal sealed class MeshLevel(
     /// <summary>The nodes' initial positions.</summary>
     [Collective]
     public FieldData Coordinates => coordinates ??= new FieldData(this, GeometrySpace);
+
+    /// <summary>Null unless a run has remeshed it.</summary>
+    public RemeshedShape? Remeshed { get; set; }
+
+    /// <summary>Positions at which a part's cells have the shape in which they were made.</summary>
+    [Collective]
+    public FieldData ShapeOf(int part) =>
+        Remeshed is { } shape && shape.Remeshing.Parts.Contains(part) ? shape.Positions : Coordinates;
 
     /// <summary>The table of vertex keys gives each cell this many entries.</summary>
     public static int MostVertices(int dimension) => dimension == 2 ? 4 : 8;

@@ -6,8 +6,6 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal sealed class PointLocator(FieldData positions, int[] parts)
 {
-    // A point on a curved boundary may lie this far outside its cell, in reference coordinates.
-    private const double Slack = 1e-3;
     private const double Rounding = 1e-12;
 
     // Each rank shows the others 2^4 boxes around its cells.
@@ -23,9 +21,12 @@ internal sealed class PointLocator(FieldData positions, int[] parts)
     private Box[][] covers = [];
     private long fitted = -1;
 
+    /// <summary>How far a point on a curved boundary may lie outside its cell, in reference coordinates.</summary>
+    public double Slack { get; init; } = 1e-3;
+
     /// <summary>The initial position, in three coordinates, of a point of a reference cell.</summary>
     public static double[] Position(MeshLevel mesh, int cell, double[] point) =>
-        [.. mesh.Coordinates.JetsAt(cell, point).Select(jet => jet[0]).Append(0).Take(3)];
+        [.. mesh.ShapeOf(mesh.Cells[cell].Part).JetsAt(cell, point).Select(jet => jet[0]).Append(0).Take(3)];
 
     /// <summary>
     /// For each of this rank's points, what read(cell, point of the reference cell) gives on the rank that owns the

@@ -80,7 +80,8 @@ internal sealed class Checkpoint : IStoredState
                     ["nodes"] = new JsonArray([.. counts.Select(count => (JsonNode)count[f])]),
                 })]),
                 ["checksums"] = Table(parts.Select((checksum, rank) => (PartName(rank), checksum))
-                    .Concat(attachments.Select(file => (file.Name, Attach(file.Name, file.Bytes))))),
+                    .Concat(attachments.Concat(snapshot.Attachments)
+                        .Select(file => (file.Name, Attach(file.Name, file.Bytes))))),
             };
             Attach(SealName, Encoding.ASCII.GetBytes(Attach(ManifestName, SafeFile.Json(manifest))));
         });
@@ -120,8 +121,7 @@ internal sealed class Checkpoint : IStoredState
     public byte[] Attachment(string name) =>
         checksums.ContainsKey(name) ? File.ReadAllBytes(Path.Combine(Folder, name)) : [];
 
-    // Each rank reads an equal share of the stored nodes and hands each to the rank that its key names.
-    // The same rule then tells every rank whom to ask.
+    // Each rank reads an equal share of the stored nodes.
     [Collective]
     public double[] Read(string field, NodeKey[] keys)
     {
@@ -132,49 +132,10 @@ internal sealed class Checkpoint : IStoredState
         }
 
         (NodeKey[] shareKeys, double[] shareValues) = ReadShare(Array.FindIndex(layout, f => f.Name == field));
-        (NodeKey[][] heldKeys, int[][] handed) = Agreement.Route(ranks, shareKeys, key => key.Second);
-        double[][] heldValues = ranks.AllToAllOf(
-            Array.ConvertAll(handed, nodes => Pick(nodes, components, i => (shareValues, i))));
-        var held = new Dictionary<NodeKey, (double[]?, int)>(heldKeys.Sum(part => part.Length));
-        for (int rank = 0; rank < ranks.Size; rank++)
-        {
-            for (int i = 0; i < heldKeys[rank].Length; i++)
-            {
-                held[heldKeys[rank][i]] = (heldValues[rank], i);
-            }
-        }
-
-        (NodeKey[][] questions, int[][] asked) = Agreement.Route(ranks, keys, key => key.Second);
-        double[][] answers = ranks.AllToAllOf(
-            Array.ConvertAll(questions, nodes => Pick(nodes, components, key => held.GetValueOrDefault(key))));
-        double[] values = new double[keys.Length * components];
-        for (int rank = 0; rank < ranks.Size; rank++)
-        {
-            for (int i = 0; i < asked[rank].Length; i++)
-            {
-                Array.Copy(answers[rank], i * components, values, asked[rank][i] * components, components);
-            }
-        }
-
-        return values;
+        return KeyedValues.Find(ranks, new(field, components, shareKeys, shareValues), keys);
     }
 
     private static string PartName(int rank) => $"part-{rank:D4}.bin";
-
-    private static double[] Pick<T>(T[] nodes, int components, Func<T, (double[]? Values, int Node)> find)
-    {
-        double[] picked = new double[nodes.Length * components];
-        Array.Fill(picked, double.NaN);
-        for (int i = 0; i < nodes.Length; i++)
-        {
-            if (find(nodes[i]) is (double[] values, int node))
-            {
-                Array.Copy(values, node * components, picked, i * components, components);
-            }
-        }
-
-        return picked;
-    }
 
     private static string Store(string path, Action<Action<ReadOnlySpan<byte>>> write)
     {

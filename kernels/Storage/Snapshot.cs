@@ -4,7 +4,11 @@ namespace FsiDsl.Kernels;
 internal sealed record NodalValues(string Name, int Components, NodeKey[] Keys, double[] Values);
 
 /// <summary>One rank's share of all that a simulation needs to go on. The numbers are the same on every rank.</summary>
-internal sealed record Snapshot(IReadOnlyDictionary<string, double> Numbers, NodalValues[] Fields);
+internal sealed record Snapshot(IReadOnlyDictionary<string, double> Numbers, NodalValues[] Fields)
+{
+    /// <summary>Further files of its checkpoint. Only those of rank 0 count.</summary>
+    public (string Name, byte[] Bytes)[] Attachments { get; init; } = [];
+}
 
 /// <summary>A stored state, read on any number of ranks.</summary>
 internal interface IStoredState

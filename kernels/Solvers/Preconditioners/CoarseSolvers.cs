@@ -150,7 +150,7 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
     private double[][] Modes(bool rotations)
     {
         var positions = new FieldData(mesh, system.Unknowns[0].Space with { Components = mesh.Dimension });
-        positions.InterpolateFrom(mesh.Coordinates);
+        positions.InterpolateFrom(mesh.Remeshed?.Positions ?? mesh.Coordinates);
         int components = system.Unknowns[0].Space.Components,
             d = mesh.Dimension;
         AlignedArray<double> local = Layout.Of(mesh, [system.Unknowns[0].Space]).Allocate<double>();

@@ -41,7 +41,7 @@ internal static class PlaneNormals
                 .Where(member => !numbering.Nodes(member.Cell).IsEmpty)
         )
         {
-            (double[] normal, double area, double tilt) = Facet(mesh.Coordinates, cell, face);
+            (double[] normal, double area, double tilt) = Facet(mesh.ShapeOf(mesh.Cells[cell].Part), cell, face);
             foreach (int a in PointSet.AtNodes(mesh.Cells[cell].Shape, face, numbering.Degree).Nodes)
             {
                 Span<double> sum = sums.Span.Slice(numbering.Nodes(cell)[a] * stride, stride);
