@@ -57,6 +57,15 @@ type internal Overrides(values: Map<string, float>) =
         { new IDisposable with
             member _.Dispose() = active.Value <- outer }
 
+module internal Folding =
+    /// A mesh nears folding once a cell has shrunk to this share of its volume.
+    [<Literal>]
+    let Near = 0.1
+
+    /// How the error of a folded mesh begins.
+    [<Literal>]
+    let Message = "The moving mesh has an inverted cell"
+
 /// A realised mesh, with the time that `now` stands for on it.
 [<Sealed>]
 type internal Domain(level: MeshLevel) =
@@ -80,6 +89,16 @@ type internal Domain(level: MeshLevel) =
 
     /// Whether a solve has taken that tolerance.
     member val ToleranceIsUsed: bool = false with get, set
+
+    /// The least share of its volume that a cell had left after the last step. NaN before the first.
+    member val LeastVolume: float = nan with get, set
+
+    /// Whether its simulation would replace a mesh that nears folding.
+    member val CanRemesh: unit -> bool = (fun () -> false) with get, set
+
+    /// The fields that hold its displacement. On a remeshed level, their gradients are those of the motion since the
+    /// cells were made, so that I + Grad u remains the gradient of the cells' deformation.
+    member val Displacements: HashSet<FieldData> = HashSet()
 
     /// The names and iterations of the solves since someone last cleared the list.
     member val Solves: ResizeArray<string * int> = ResizeArray()

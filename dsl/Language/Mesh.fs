@@ -114,6 +114,8 @@ type Mesh internal (recipe: MeshRecipe) as this =
 
     member _.SpaceDimension: int = if recipe.IsAxisymmetric then 3 else source.Value.Dimension
 
+    member _.IsRemeshed: bool = not (isNull source.Value.Remeshed)
+
     member _.Cells: int64 =
         int64 source.Value.Cells.Length * pown (int64 (Subdivision.ChildCount this.Dimension)) recipe.Refinements
 
@@ -204,6 +206,10 @@ type Mesh internal (recipe: MeshRecipe) as this =
                 nz,
                 defaultArg tetrahedra false
             ))
+
+    static member draw (size: float<m>) (outlines: Outline list) : Mesh =
+        let curves = [| for drawn in Outline.Checked(size, outlines) -> drawn.Curve |]
+        generated (fun () -> Generation.Drawing.Mesh(curves, float size))
 
     static member refine (times: int) (mesh: Mesh) : Mesh =
         if times < 0 || times + mesh.Recipe.Refinements > 15 then

@@ -60,6 +60,9 @@ type Mesh =
     /// The dimension of the body that it stands for: its own, or 3 if it is axisymmetric.
     member SpaceDimension: int
 
+    /// Whether a run has given its fluid new cells. Unmoved forms there are on the shape in which those were made.
+    member IsRemeshed: bool
+
     /// The number of cells after refinement.
     member Cells: int64
 
@@ -99,6 +102,10 @@ type Mesh =
     /// A box from the origin. Beside a rectangle's groups it has "back" at z = 0, and "front".
     static member box:
         width: float<m> * height: float<m> * depth: float<m> * cells: (int * int * int) * ?tetrahedra: bool -> Mesh
+
+    /// Fills outlines with triangles, whose edges are about `size` long where nothing asks for shorter ones. Each
+    /// outline covers those before it, and a side counts wherever it parts two regions or bounds one.
+    static member draw: size: float<m> -> outlines: Outline list -> Mesh
 
     /// Cuts every cell into 4 or 8, so many times. The coarser meshes become the levels of multigrid.
     static member refine: times: int -> mesh: Mesh -> Mesh

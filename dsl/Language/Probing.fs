@@ -42,6 +42,12 @@ let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> opti
 
         Statements.Note(fun () -> [ { Statement.On("", all) with Point = point } ])
 
+    // Cells that a run has made have no place on the initial mesh.
+    let lost =
+        match domain.Level.Remeshed with
+        | null -> [||]
+        | shape -> if motion.IsNone then shape.Remeshing.Parts else [||]
+
     let compile () =
         let values, shift =
             Array.map (Fields.bind domain) quantity.Parts, Option.map (Array.map (Fields.bind domain)) shift
@@ -51,6 +57,7 @@ let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> opti
         let parts =
             domain.Topology.Parts everywhere
             |> Array.filter (fun part -> fields |> List.forall (fun field -> field.Data.Recipe.Covers part))
+            |> Array.except lost
 
         parts,
         Sampling.results domain (Array.map (Mapping(domain, false, shift).PullBack) values),
@@ -86,7 +93,12 @@ let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> opti
 
     ranks.Sum(System.Span values)
 
-    if Array.last values > 0.0 then
+    if Array.last values > 0.0 && lost.Length > 0 then
+        refuse (
+            $"{quantity} is read at a point of the fluid's initial mesh, which a new mesh does not have. "
+            + "Read it at a point in space, with velocityAt, pressureAt, samplesAlong or movedBy."
+        )
+    elif Array.last values > 0.0 then
         refuse (
             $"The point {Sampling.pointText domain (Array.ofList points[int (Array.last values) - 1])} is outside the "
             + $"part of the mesh where {quantity} lives. Check its coordinates, which are in metres."

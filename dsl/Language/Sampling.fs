@@ -109,7 +109,7 @@ let requireUnfolded (domain: Domain) (places: Place list) (motion: Expr[] option
     elif ratio <= 0.0 then
         raise (
             SimulationException(
-                $"The moving mesh has an inverted cell, which began at {pointText domain point}. Try a shorter step, "
+                $"{Folding.Message}, which began at {pointText domain point}. Try a shorter step, "
                 + "or a mesh that is stiffer there. If bodies touch, no moving mesh can follow them.",
                 Place = point
             )

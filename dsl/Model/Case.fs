@@ -219,7 +219,9 @@ module Cases =
             if state.Solids.IsEmpty then
                 announce state.Mesh "Warning: initialDisplacement does nothing here, since the case has no solid."
 
-            (dirichletIn (state.Displacement, state.Solid, value)).Impose()
+            if not state.Mesh.IsRemeshed then
+                (dirichletIn (state.Displacement, state.Solid, value)).Impose()
+
             [])
 
     /// The integrand of the mesh's equation on the initial mesh, from the mesh's velocity and its test function. It

@@ -76,6 +76,17 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
             | EffectKind.MeshVelocity given -> Some given
             | _ -> None)
 
+    /// The cells of a remeshed fluid are sound only once they are displaced, so its state starts as it was then.
+    let displaceAsRemeshed (history: History<Vector<m>>) =
+        match mesh.Domain.Level.Remeshed with
+        | null -> ()
+        | shape ->
+            for field in [ history.Current; history.Previous; history.Older; history.Past ] do
+                let data = (Fields.whole field).Data
+                data.InterpolateFrom shape.Displacement
+                mesh.Domain.Displacements.Add data |> ignore
+
+    member internal _.Mesh: Mesh = mesh
     member internal _.State: State = bound ()
     member internal _.Settings: (string * string) list = List.ofSeq settings
     member internal _.Description: Description = description
@@ -137,6 +148,8 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
                 defaultArg degree 2,
                 not (defaultArg continuousPressure false)
             )
+
+        displaceAsRemeshed made.DisplacementHistory
 
         // Each takes hold at once, so that a record's stress has what an extension has added to a law.
         let add (role: Role) (effects: Effect list) =

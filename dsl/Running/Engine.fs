@@ -108,10 +108,13 @@ type internal Engine(case: Case) =
                  | _ -> None)
 
              recorder.Start()
-             CaseChecks.inflowCorners model trialTimes
 
-             if state.IsClosed then
-                 CaseChecks.balanced model trialTimes)
+             // The conditions have passed these checks on the first mesh.
+             if not mesh.IsRemeshed then
+                 CaseChecks.inflowCorners model trialTimes
+
+                 if state.IsClosed then
+                     CaseChecks.balanced model trialTimes)
 
     let columns = settings.During(fun () -> recorder.Columns)
 
@@ -131,6 +134,12 @@ type internal Engine(case: Case) =
         member _.Facts horizon = settings.During(fun () -> stated.Facts(state, horizon))
         member _.Events = List.ofSeq domain.Events
         member _.Unknowns = Field.size state.Velocity + Field.size state.Pressure
+
+        member _.Remeshes =
+            match mesh.Source.Remeshed with
+            | null -> 0
+            | remeshed -> remeshed.Count
+
         member _.Threads = domain.Level.Machine.Team.Size
         member _.Lanes = domain.Level.Machine.Lanes
         member _.Time = domain.Time

@@ -6,15 +6,15 @@ open System.IO
 
 /// A case that has been set up. It can be stepped, probed and changed, and then run on.
 [<Sealed>]
-type Simulation internal (engine: Engine, setupStart: DateTime) =
-    let runnable = engine :> IRunnable
+type Simulation internal (engines: RemeshingEngine, setupStart: DateTime) =
+    let runnable = engines :> IRunnable
     let mutable solves: (string * int) list = []
 
     /// Ctrl-C lets the present step end, and then returns with the simulation sound.
     let stepWhile (wanted: unit -> bool) =
         let work () =
             use interruption = new Interruption()
-            let ranks = engine.State.Mesh.Domain.Level.Machine.Communicator
+            let ranks = engines.Current.State.Mesh.Domain.Level.Machine.Communicator
 
             while wanted () && not (ranks.Any(interruption.Reason <> StopReason.None)) do
                 solves <- runnable.Step()
@@ -24,10 +24,10 @@ type Simulation internal (engine: Engine, setupStart: DateTime) =
 
         if Interruption.IsInteractive then Interruption.Shield work else work ()
 
-    member internal _.Engine: Engine = engine
+    member internal _.Engine: Engine = engines.Current
 
-    /// The fields, the mesh and the clock.
-    member _.State: State = engine.State
+    /// The fields, the mesh and the clock. A remeshing replaces all of them, so ask anew after a step.
+    member _.State: State = engines.Current.State
 
     member _.Time: float<s> = runnable.Time * 1.0<s>
     member _.Steps: int = runnable.Steps
@@ -72,7 +72,7 @@ type Simulation internal (engine: Engine, setupStart: DateTime) =
     /// Writes a page with pictures of the fields as they are now, and returns its path.
     member _.Show(?path: string) : string =
         let file = Path.GetFullPath(defaultArg path $"{runnable.Name}.html")
-        let ranks = engine.State.Mesh.Domain.Level.Machine.Communicator
+        let ranks = engines.Current.State.Mesh.Domain.Level.Machine.Communicator
         Report.writeFrame ranks file $"{runnable.Name} at t = {shown runnable.Time} s" None (runnable.Frame()) []
         file
 
@@ -152,10 +152,10 @@ module Running =
         if Host.Options.Purpose = Purpose.Collect then
             raise (ScriptStopped(List.distinct (List.ofSeq Host.Files)))
 
-        let engine = Engine case
+        let engine = RemeshingEngine case
 
         if Host.Options.Purpose = Purpose.Check then
-            Console.Out.WriteLine(describe engine)
+            Console.Out.WriteLine(describe engine.Current)
             raise (ScriptStopped [])
 
         Simulation(engine, start)

@@ -10,10 +10,10 @@ internal static class RemeshedLevel
         int d = source.Dimension;
         double[] values = [.. remeshed.Displacement.Where((_, i) => i % 3 < d)];
         FieldData displacement = Refinement.Field(level, source, new MeshArray("", false, d, values));
-        int[] pieces = [.. Enumerable.Range(0, level.Topology.PartCount).Select(p => remeshed.Parts.Contains(p) ? 1 : 0)];
+        int[] patches = [.. Enumerable.Range(0, level.Topology.PartCount).Select(p => remeshed.Parts.Contains(p) ? 1 : 0)];
         for (MeshLevel? own = level; own is not null; own = own.Coarser)
         {
-            var offset = new FieldData(own, own.GeometrySpace with { Pieces = pieces });
+            var offset = new FieldData(own, own.GeometrySpace with { Patches = patches });
             var positions = new FieldData(own, own.GeometrySpace);
             offset.InterpolateFrom(displacement.On(own));
             int[] kept = offset.Numbering.NodesOn(remeshed.KeptParts(own.Topology).Select(part => new Place(false, part)));

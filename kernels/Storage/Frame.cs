@@ -20,4 +20,8 @@ internal sealed record Frame(
     int[] Regions,
     string[] RegionNames,
     bool[] RegionIsSolid,
-    FrameArray[] Arrays);
+    FrameArray[] Arrays)
+{
+    /// <summary>Whether its mesh was made during the run. Frames on one such mesh share their array of points.</summary>
+    public bool IsRemeshed { get; init; }
+}

@@ -75,6 +75,7 @@ let create (ranks: Communicator) (plan: Plan) : IRunnable =
         member _.Facts _ = []
         member _.Events = []
         member _.Unknowns = 2L * int64 plan.Nodes
+        member _.Remeshes = 0
         member _.Threads = 1
         member _.Lanes = 4
         member _.Time = time ()

@@ -21,24 +21,24 @@ internal sealed class Animation(Communicator ranks)
     // A value is stored as a step from 1 to this on the way through its range; 0 stands for no value.
     private const int Levels = 1023;
 
-    private readonly List<(double Time, string Data)> pictures = [];
+    private readonly List<(double Time, string Data, JsonNode Scene)> pictures = [];
+    private double[]? points;
     private Sketch? sketch;
     private JsonNode? scene;
 
-    /// <summary>Adds a picture. All frames have the same points and arrays. Collective.</summary>
+    /// <summary>Adds a picture. All frames have the same arrays, and until a remeshing the same points. Collective.</summary>
     public void Add(double time, Frame frame)
     {
         FrameArray[] arrays = [.. frame.Arrays.Take(MostArrays)];
-        if (sketch is null)
+        if (sketch is null || ranks.Any(frame.IsRemeshed && frame.Points != points))
         {
-            sketch = new(ranks, frame, TriangleBudget);
+            (sketch, points) = (new(ranks, frame, TriangleBudget), frame.Points);
             JsonObject present = Describe(sketch, frame, arrays);
             if ((string?)scene?["signature"] != (string?)present["signature"])
             {
-                pictures.Clear();
+                pictures.RemoveAll(picture => !frame.IsRemeshed || !JsonNode.DeepEquals(picture.Scene["arrays"], present["arrays"]));
+                scene = present;
             }
-
-            scene = present;
         }
 
         double[]? moved = Array.Find(frame.Arrays, array => array is { Name: "displacement", Components: 3 })?.Values;
@@ -50,19 +50,27 @@ internal sealed class Animation(Communicator ranks)
         ];
         if (ranks.Rank == 0)
         {
-            pictures.Add((time, Pack(channels, sketch.Vertices)));
+            pictures.Add((time, Pack(channels, sketch.Vertices), scene!));
             Thin();
         }
     }
 
-    /// <summary>The scene, which is null before the first picture, and the pictures.</summary>
-    public JsonObject ToJson() => new()
+    /// <summary>
+    /// The scene, which is null before the first picture, and the pictures. One on an earlier mesh names its own scene.
+    /// </summary>
+    public JsonObject ToJson()
     {
-        ["format"] = Format,
-        ["scene"] = scene?.DeepClone(),
-        ["pictures"] = new JsonArray(
-            [.. pictures.Select(picture => new JsonObject { ["time"] = picture.Time, ["data"] = picture.Data })]),
-    };
+        JsonNode[] earlier = EarlierScenes();
+        JsonObject Entry((double Time, string Data, JsonNode Scene) picture) =>
+            new() { ["time"] = picture.Time, ["data"] = picture.Data, ["scene"] = Array.IndexOf(earlier, picture.Scene) };
+        return new()
+        {
+            ["format"] = Format,
+            ["scene"] = scene?.DeepClone(),
+            ["earlier"] = new JsonArray([.. earlier.Select(own => own.DeepClone())]),
+            ["pictures"] = new JsonArray([.. pictures.Select(Entry)]),
+        };
+    }
 
     /// <summary>Takes over what <see cref="ToJson"/> gave, unless it is of another format.</summary>
     public void Restore(byte[] json)
@@ -70,8 +78,11 @@ internal sealed class Animation(Communicator ranks)
         if (json.Length > 0 && JsonNode.Parse(json) is JsonNode stored && (int?)stored["format"] == Format)
         {
             scene = stored["scene"];
-            pictures.AddRange(
-                stored["pictures"]!.AsArray().Select(item => ((double)item!["time"]!, (string)item["data"]!)));
+            foreach (JsonNode? item in stored["pictures"]!.AsArray())
+            {
+                JsonNode? own = (int?)item!["scene"] is >= 0 and int index ? stored["earlier"]![index] : scene;
+                pictures.Add(((double)item["time"]!, (string)item["data"]!, own!));
+            }
         }
     }
 
@@ -178,12 +189,15 @@ internal sealed class Animation(Communicator ranks)
         return Convert.ToBase64String(packed.GetBuffer(), 0, (int)packed.Length);
     }
 
+    private JsonNode[] EarlierScenes() => [.. pictures.Select(picture => picture.Scene).Distinct().Where(s => s != scene)];
+
     // Even thinning would strobe an oscillation. So the newer half stays whole, and the older is thinned
     // where it is densest.
     private void Thin()
     {
-        while (pictures.Count > 3
-            && (pictures.Count > MostPictures || pictures.Sum(picture => picture.Data.Length) > CharacterBudget))
+        int Characters() =>
+            pictures.Sum(picture => picture.Data.Length) + EarlierScenes().Sum(own => ((string)own["data"]!).Length);
+        while (pictures.Count > 3 && (pictures.Count > MostPictures || Characters() > CharacterBudget))
         {
             pictures.RemoveAt(
                 Enumerable.Range(1, pictures.Count / 2).MinBy(i => pictures[i + 1].Time - pictures[i - 1].Time));

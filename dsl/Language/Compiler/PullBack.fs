@@ -2,7 +2,8 @@ namespace FsiDsl
 
 open FsiDsl.Kernels
 
-/// The map from the reference cell to the initial mesh, or to that mesh moved by a displacement.
+/// The map from the reference cell to the initial mesh, or to that mesh moved by a displacement. Cells that a
+/// run has made start from the shape that they had then, though their points keep their initial positions as labels.
 [<Sealed>]
 type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
     let dimension, isAxisymmetric = domain.Dimension, domain.Topology.IsAxisymmetric
@@ -14,15 +15,25 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
                 Some(Expr.sample Source.InitialPosition index derivative)
             | _ -> None)
 
-    let initial index =
+    let label index =
         if index < dimension then
             Expr.sample Source.InitialPosition index Derivative.None
         else
             Expr.zero
 
+    let offset index =
+        match domain.Level.Remeshed with
+        | null -> Expr.zero
+        | _ when index >= dimension -> Expr.zero
+        | shape ->
+            let field = domain.Level.Derived("offset", fun () -> FieldSymbol("offset", domain, shape.Offset))
+            Expr.sample (Source.Known field) index Derivative.None
+
+    let initial index = Expr.add (label index) (offset index)
+
     let moved index =
         match motion with
-        | Some shift when index < dimension -> Expr.add (initial index) (initially shift[index])
+        | Some shift when index < dimension -> Expr.add (label index) (initially shift[index])
         | _ -> initial index
 
     // The adjugate of the Jacobian, by reference axis and then by axis in space, and its determinant.
@@ -79,8 +90,15 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
         let value () =
             match source with
             | Source.Position -> moved index
-            | Source.InitialPosition -> initial index
+            | Source.InitialPosition -> label index
             | _ -> Expr.sample source index Derivative.None
+
+        let differentiated () =
+            match source with
+            | _ when derivative.IsReference -> value ()
+            | Source.InitialPosition -> initial index
+            | Source.Known field when domain.Displacements.Contains field.Data -> Expr.subtract (value ()) (offset index)
+            | _ -> value ()
 
         match source, derivative with
         | _, Derivative.None -> value ()
@@ -93,7 +111,7 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
         | Source.InitialPosition, Derivative.Along axis when motion.IsNone -> identity axis
         | _ ->
             Expr.sumOver dimension (fun k ->
-                Expr.multiply (metric derivative k) (Differentiation.spatial (Derivative.Reference k) (value ())))
+                Expr.multiply (metric derivative k) (Differentiation.spatial (Derivative.Reference k) (differentiated ())))
 
     let pullBack =
         Expr.substitute (fun leaf ->

@@ -19,12 +19,19 @@ type internal Pocket(state: State, piece: Scalar<1>, number: int) =
     let admitted = clock.TrackVariable($"sealed fluid {number}: volume admitted", 0.0)
     let excess = variable "excess volume" 0.0
 
+    /// The unmoved volume of the run's first mesh. That of a later one is the volume when it was made.
+    let whole = clock.Variable($"sealed fluid {number}: volume of the first mesh", 0.0<m^3>)
+
     /// The share by which its volume is too large, within the piece.
     member _.Excess: Scalar<1> = piece * excess
 
     /// Before a step moves the mesh.
     member _.Measure() : unit =
-        let present = integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) / unmoved
+        if not mesh.IsRemeshed || whole.Value = 0.0<_> then
+            whole.Value <- unmoved
+
+        let present =
+            (integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) + (unmoved - whole.Value)) / whole.Value
 
         if isMeasured.Value = 0.0 then
             isMeasured.Value <- 1.0
@@ -40,7 +47,7 @@ type internal Pocket(state: State, piece: Scalar<1>, number: int) =
 
         // A lid that slides along an oblique wall lets nothing in but rounding, which a stiff wall would feel.
         let given = if abs outflow > 1e-13 * over (norm relative) then outflow else 0.0<_>
-        admitted.Current.Value <- admitted.Past.Value - clock.Lead.Value * given / unmoved
+        admitted.Current.Value <- admitted.Past.Value - clock.Lead.Value * given / whole.Value
 
 /// The sources in the continuity equation that keep volumes. A velocity without divergence does so only to the order
 /// of the step, so an error in the volume of an incompressible solid or a sealed fluid is taken out at a given rate.

@@ -18,7 +18,7 @@ type MeshMotion(model: Model, state: State) =
         | _ -> 1.0<m> / maxOf (distanceTo movers, 0.01 * cellSize) * ddot (sym (grad a)) (sym (grad b))
 
     // The extension's errors would add up in the displacement. This term takes them out again, step by step.
-    let drift = Field.like "drift" w
+    let drift = state.DisplacementHistory.Previous / state.Clock.Step
 
     let problem =
         if state.Mesh.HasBoundary movers then
@@ -41,7 +41,7 @@ type MeshMotion(model: Model, state: State) =
 
     /// Makes the fluid's displacement fit the solid's, as is needed at a start from a deformed state.
     let fit () =
-        if problem.IsSome && maximum state.Mesh everywhere (norm u) > 0.0<m> then
+        if problem.IsSome && not state.Mesh.IsRemeshed && maximum state.Mesh everywhere (norm u) > 0.0<m> then
             let planes =
                 [ for boundary, condition in model.Conditions do
                       let slides = conditions |> List.exists (fun own -> own.IsTangential && own.Selection = boundary)
@@ -77,7 +77,5 @@ type MeshMotion(model: Model, state: State) =
     /// Sets the mesh's velocity from the state's velocity, starting from its present values.
     member _.Extend() : unit =
         match problem with
-        | Some problem ->
-            drift.Assign(state.DisplacementHistory.Previous / state.Clock.Step)
-            problem.Solve() |> ignore
+        | Some problem -> problem.Solve() |> ignore
         | None -> follow.Impose()

@@ -20,6 +20,8 @@ type internal IRunnable =
     /// What the simulation has chosen, changed or warned of so far. It has been in the log already.
     abstract Events: string list
     abstract Unknowns: int64
+    /// How often the fluid has had a new mesh.
+    abstract Remeshes: int
     abstract Threads: int
     /// Doubles a vector.
     abstract Lanes: int

@@ -86,6 +86,7 @@ module internal Summary =
               "end", optional simulation.End
               "unknowns", simulation.Unknowns
               "steps", state.Steps.Length
+              "remeshes", simulation.Remeshes
               "ranks", state.Ranks
               "threads", simulation.Threads
               "lanes", simulation.Lanes

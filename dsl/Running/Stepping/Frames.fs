@@ -2,6 +2,13 @@ namespace FsiDsl
 
 open FsiDsl.Kernels
 
+module internal Remeshed =
+    /// From a point's initial position to where it was when its cell was made. Files show each cell in that shape.
+    let offset (domain: Domain) : Vector<m> =
+        match domain.Level.Remeshed with
+        | null -> Vector.Zero
+        | shape -> Fields.create<Vector<m>> "offset" domain shape.Offset
+
 /// Samples quantities at the quadratic nodes of each part, for files and pictures. An array gives the quantity for
 /// each part, or none.
 [<Sealed>]
@@ -44,7 +51,8 @@ type internal FrameSource
 
         components, read
 
-    let points = snd (reader (fun _ -> Some initialPosition)) ()
+    let unmoved: Vector<m> = initialPosition + Remeshed.offset domain
+    let points = snd (reader (fun _ -> Some unmoved)) ()
     let readers = [ for name, unit, value in arrays -> name, unit, reader value ]
 
     let cells =
@@ -61,7 +69,8 @@ type internal FrameSource
             level.Cells |> Array.map _.Part,
             parts |> Array.map (fun part -> domain.Topology.Describe(Place(false, part))),
             Array.map isSolid parts,
-            [| for name, unit, (components, read) in readers -> FrameArray(name, unit, components, read ()) |]
+            [| for name, unit, (components, read) in readers -> FrameArray(name, unit, components, read ()) |],
+            IsRemeshed = not (isNull level.Remeshed)
         )
 
     /// The velocity, pressure and displacement of a simulation, and the case's own outputs.
@@ -78,10 +87,12 @@ type internal FrameSource
                   | EffectKind.Output(name, unit, value) -> name, unit, material >> value
                   | _ -> () ]
 
+        let displacement: Vector<m> = state.Displacement - Remeshed.offset domain
+
         let standard: (string * string * Quantity) list =
             [ "velocity", "m/s", state.Velocity
               "pressure", "Pa", state.Pressure
-              "displacement", "m", state.Displacement ]
+              "displacement", "m", displacement ]
 
         let arrays =
             [ for name, unit, quantity in standard -> name, unit, (fun (_: int) -> Some quantity) ] @ own

@@ -21,16 +21,12 @@ type internal Stepping
         recorder: Recorder,
         soundness: Soundness
     ) =
-    /// The first warning comes when a cell has shrunk to this share of its volume.
-    [<Literal>]
-    static let FoldingWarning = 0.1
-
     [<Literal>]
     static let MostRejections = 3
 
     let domain, motion = state.Mesh.Domain, Some state.Displacement.Parts
     let cells = [ for part in 0 .. domain.Topology.PartCount - 1 -> Place(false, part) ]
-    let mutable warnBelow = FoldingWarning
+    let mutable warnBelow = Folding.Near
 
     /// Returns the least share of its volume that a cell has left.
     let advance (length: float) : float =
@@ -59,7 +55,9 @@ type internal Stepping
         ratio
 
     let warn (ratio: float) =
-        if ratio < warnBelow then
+        domain.LeastVolume <- ratio
+
+        if ratio < warnBelow && not (domain.CanRemesh()) then
             let _, point = Sampling.leastVolume domain cells motion
 
             Console.Error.WriteLine(

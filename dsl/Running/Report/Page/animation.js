@@ -47,7 +47,21 @@ async function unpackPicture(scene, picture) {
         }
         return values;
     });
-    return { time: picture.time, displacement: channels.slice(0, 3), arrays: channels.slice(3) };
+    return { scene, time: picture.time, displacement: channels.slice(0, 3), arrays: channels.slice(3) };
+}
+
+/** The pictures, each with its scene. Those on earlier meshes get the centre and the unit of length of the last. */
+async function unpackAnimation(animation) {
+    const [scene, ...earlier] = await Promise.all([animation.scene, ...(animation.earlier ?? [])].map(unpackScene));
+    const pictures = await Promise.all(animation.pictures.map((own) => unpackPicture(earlier[own.scene] ?? scene, own)));
+    for (const picture of pictures) {
+        picture.displacement = picture.displacement.map((axis) => axis.map((x) => (x * picture.scene.size) / scene.size));
+    }
+    for (const own of earlier) {
+        own.position = own.position.map((axis, i) => axis.map((x) => (own.centre[i] + own.size * x - scene.centre[i]) / scene.size));
+        Object.assign(own, { centre: scene.centre, size: scene.size });
+    }
+    return { scene, pictures };
 }
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];

@@ -31,7 +31,8 @@ function colourScale(pictures, array, includes) {
     const highs = [];
     let [least, most] = [Infinity, -Infinity];
     for (const picture of pictures) {
-        const values = picture.arrays[array].filter((value, v) => includes(v) && Number.isFinite(value)).sort();
+        const counts = (value, v) => includes(picture.scene.parts[v]) && Number.isFinite(value);
+        const values = picture.arrays[array].filter(counts).sort();
         if (values.length === 0) continue;
         const skipped = Math.floor(0.002 * values.length);
         lows.push(values[skipped]);

@@ -39,9 +39,9 @@ function framing(scene, pictures, state) {
     const spans = axes.map((direction) => {
         let [low, high] = [Infinity, -Infinity];
         for (const picture of pictures) {
-            const values = coordinateAlong(scene, picture, state.magnify, direction);
+            const values = coordinateAlong(picture.scene, picture, state.magnify, direction);
             for (let v = 0; v < values.length; v++) {
-                if (!styles[scene.parts[v]]) continue;
+                if (!styles[picture.scene.parts[v]]) continue;
                 low = Math.min(low, values[v]);
                 high = Math.max(high, values[v]);
             }

@@ -114,7 +114,7 @@ class Viewer {
         const { scene, state } = this;
         const styles = partStyles(scene, state.view);
         const painted = [0, 1, 2, 3].map((part) => ["opaque", "cut"].includes(styles[part]) && state.paints(part));
-        const includes = (v) => painted[scene.parts[v]];
+        const includes = (part) => painted[part];
         this.scale = scene.arrays.length > 0 ? colourScale(this.pictures, state.array, includes) : null;
     }
 
@@ -152,7 +152,7 @@ class Viewer {
         const title = array ? `${array.name}${array.components > 1 ? " magnitude" : ""}${unit}` : "";
         const caption = this.run.timed ? `t = ${shortNumber(picture.time)} s` : "";
         const legend = { scale: this.scale, title, caption, place: this.run.place };
-        drawPicture(this.canvas.getContext("2d"), this.raster, this.scene, picture, this.state, legend);
+        drawPicture(this.canvas.getContext("2d"), this.raster, picture.scene, picture, this.state, legend);
         this.canvas.setAttribute("aria-label", `${title} ${caption}`.trim());
         moveCursors(this.pictures.length > 1 ? picture.time : NaN);
     }
@@ -166,8 +166,7 @@ async function start() {
         for (const kind of ["pointerdown", "keydown"]) addEventListener(kind, () => clearTimeout(reload));
     }
     if (run.animation.pictures.length === 0) return;
-    const scene = await unpackScene(run.animation.scene);
-    const pictures = await Promise.all(run.animation.pictures.map((picture) => unpackPicture(scene, picture)));
+    const { scene, pictures } = await unpackAnimation(run.animation);
     byId("fields").hidden = false;
     return new Viewer(scene, pictures, run);
 }

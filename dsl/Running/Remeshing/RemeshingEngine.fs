@@ -1,0 +1,175 @@
+namespace FsiDsl
+
+open System.Collections.Generic
+open FsiDsl.Kernels
+
+/// A case whose mesh may change. Each mesh gets an `Engine` of its own, which is set up as that of a resumed run is, and
+/// then takes over the state. The first one says what the case is, so a run stays the same run across a remeshing.
+[<Sealed>]
+type internal RemeshingEngine(case: Case) =
+    /// In a checkpoint on a new mesh, the number that identifies the case's own.
+    [<Literal>]
+    static let FirstMesh = "first mesh"
+
+    let mutable setting = RemeshSetting.Auto
+
+    /// `said` is what the log has had already.
+    let setUp (plan: Plan) (said: string seq) =
+        let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.automatic ())
+
+        let prepare (model: Model) =
+            model.Mesh.Domain.Events.AddRange said
+            setting <- RemeshSetting.Parse(model.Setting("remesh", "auto"))
+            scheme.Prepare model
+
+        Engine(Case(case.Name, { plan with Scheme = Some(Scheme(string scheme, prepare)) }))
+
+    let first = setUp case.Plan []
+    let firstMesh = lazy ((first :> IRunnable).Save().Numbers["mesh"])
+    let mutable current = first
+    let runnable () = current :> IRunnable
+
+    /// Why an attempt to remesh has failed. No further one is made.
+    let mutable failure: string option = None
+
+    let known = lazy (first.Settings.During(fun () -> Remesher.obstacle first))
+
+    let obstacle () =
+        if setting = RemeshSetting.Never then
+            Some "the setting remesh is never"
+        else
+            failure |> Option.orElseWith known.Force
+
+    let stored (engine: Engine) =
+        lazy
+            (let mesh = engine.State.Mesh
+             let isRoot = mesh.Domain.Level.Machine.Communicator.Rank = 0
+             let stored = StoredMesh(mesh.Source, Array.ofList mesh.Recipe.Curves, mesh.Recipe.SlipWalls)
+             [| if isRoot then struct (StoredMesh.FileName, stored.Pack()) |])
+
+    let mutable attachments = stored first
+
+    let remeshes () = (runnable ()).Remeshes
+
+    let engineOn (source: MeshSource) =
+        let mesh = Mesh { first.State.Mesh.Recipe with Make = (fun _ -> source); Edits = [] }
+        setUp { case.Plan with Mesh = Some mesh; Holes = [] } (runnable ()).Events
+
+    let switchTo (engine: Engine) =
+        current <- engine
+        attachments <- stored engine
+
+    /// Says whether it has succeeded. If not, the simulation is as it was.
+    let tryRemesh () : bool =
+        let mesh = current.State.Mesh
+        use _ = mesh.Domain.Level.Machine.Measure "remeshing"
+        let moment = $"t = {shown (runnable ()).Time} s"
+
+        try
+            let next = engineOn (Remesher.newMesh first.State.Mesh current)
+            next.Settings.During(fun () -> MeshChange.afterRemeshing (Remesher.movers current) current next)
+            switchTo next
+
+            if remeshes () = 1 then
+                announce next.State.Mesh $"The fluid gets a new mesh at {moment}, and from now on whenever it is due."
+
+            true
+        with :? FsiDslException as error ->
+            if setting.IsEvery then
+                giveUp $"The fluid cannot be remeshed at {moment}. {error.Message}"
+
+            failure <- Some $"an attempt at {moment} has failed: {error.Message.TrimEnd '.'}"
+            announce mesh $"Warning: the fluid keeps its mesh, since {failure.Value}."
+            false
+
+    let isDue () =
+        match setting with
+        | RemeshSetting.Never -> false
+        | RemeshSetting.Every steps when (runnable ()).Steps > 0 && (runnable ()).Steps % steps = 0 -> true
+        | _ -> not first.State.Fluids.IsEmpty && current.Settings.During(fun () -> Remesher.hasDegraded current.State)
+
+    /// A step that folds the fluid's mesh is taken again on a new one, unless the mesh is new already.
+    let rec step (isNew: bool) : (string * int) list =
+        current.State.Mesh.Domain.CanRemesh <- fun () -> (obstacle ()).IsNone
+
+        try
+            (runnable ()).Step()
+        with :? SimulationException as error when error.Message.Contains Folding.Message ->
+            if not isNew && (obstacle ()).IsNone && tryRemesh () then
+                step true
+            else
+                let why =
+                    match obstacle () with
+                    | Some reason -> $"The fluid was not remeshed, since {reason}."
+                    | None -> "A new mesh has not helped, since this one step folds it."
+
+                raise (SimulationException($"{error.Message} {why}", Place = error.Place))
+
+    let restore (checkpoint: Checkpoint) (exactly: bool) =
+        let mesh () = StoredMesh.Unpack(checkpoint.Attachment StoredMesh.FileName)
+
+        match checkpoint.Numbers.TryGetValue FirstMesh with
+        | true, original when original <> firstMesh.Value ->
+            refuse "That run has remeshed, so only a case on the mesh that it began with can start from it."
+        | true, _ ->
+            for reason in Option.toList known.Value do
+                refuse $"That run has remeshed, and this case cannot go on with its mesh, since {reason}."
+
+            switchTo (engineOn (mesh ()).Source)
+            (runnable ()).Restore(checkpoint, exactly)
+        | _ when exactly || checkpoint.Numbers["mesh"] = firstMesh.Value -> (runnable ()).Restore(checkpoint, exactly)
+        | _ when (checkpoint.Attachment StoredMesh.FileName).Length = 0 ->
+            refuse (
+                "That state is on another mesh, which the version that wrote it did not store. "
+                + "Resume that run for a step, and start from its new checkpoint."
+            )
+        | _ -> first.Settings.During(fun () -> MeshChange.fromCheckpoint checkpoint (mesh ()) first)
+
+    do
+        if setting.IsEvery then
+            for reason in Option.toList known.Value do
+                refuse $"The setting remesh asks for new meshes, but {reason}. Leave it at auto."
+
+    /// The engine on the present mesh.
+    member _.Current: Engine = current
+
+    interface IRunnable with
+        member _.Name = case.Name
+        member _.Settings = (runnable ()).Settings
+        member _.Identity = (first :> IRunnable).Identity
+        member _.Facts horizon = (first :> IRunnable).Facts horizon
+        member _.Events = (runnable ()).Events
+        member _.Unknowns = (runnable ()).Unknowns
+        member _.Remeshes = remeshes ()
+        member _.Threads = (runnable ()).Threads
+        member _.Lanes = (runnable ()).Lanes
+        member _.Time = (runnable ()).Time
+        member _.Steps = (runnable ()).Steps
+        member _.End = (runnable ()).End
+        member _.Every = (runnable ()).Every
+        member _.Finished = (runnable ()).Finished
+        member _.Columns = (runnable ()).Columns
+        member _.Comparisons = (runnable ()).Comparisons
+        member _.Row() = (runnable ()).Row()
+        member _.Frame() = (runnable ()).Frame()
+
+        // The mesh changes before a step, so that records and files always show what a step has computed.
+        member _.Step() =
+            current.Start()
+            step (isDue () && (obstacle ()).IsNone && tryRemesh ())
+
+        member _.Save() =
+            let snapshot = (runnable ()).Save()
+            let numbers = Dictionary snapshot.Numbers
+
+            if remeshes () > 0 then
+                numbers[FirstMesh] <- firstMesh.Value
+
+            Snapshot(numbers, snapshot.Fields, Attachments = attachments.Value)
+
+        member _.Restore(state, exactly) =
+            switchTo first
+
+            match state with
+            | :? Checkpoint as checkpoint -> restore checkpoint exactly
+            | _ -> (runnable ()).Restore(state, exactly)
