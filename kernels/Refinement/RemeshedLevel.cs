@@ -10,20 +10,24 @@ internal static class RemeshedLevel
         int d = source.Dimension;
         double[] values = [.. remeshed.Displacement.Where((_, i) => i % 3 < d)];
         FieldData displacement = Refinement.Field(level, source, new MeshArray("", false, d, values));
-        int[] patches = [.. Enumerable.Range(0, level.Topology.PartCount).Select(p => remeshed.Parts.Contains(p) ? 1 : 0)];
+        int[] patches =
+            [.. Enumerable.Range(0, level.Topology.PartCount).Select(p => remeshed.Parts.Contains(p) ? 1 : 0)];
         for (MeshLevel? own = level; own is not null; own = own.Coarser)
         {
             var offset = new FieldData(own, own.GeometrySpace with { Patches = patches });
             var positions = new FieldData(own, own.GeometrySpace);
             offset.InterpolateFrom(displacement.On(own));
-            int[] kept = offset.Numbering.NodesOn(remeshed.KeptParts(own.Topology).Select(part => new Place(false, part)));
+            int[] kept =
+                offset.Numbering.NodesOn(remeshed.KeptParts(own.Topology).Select(part => new Place(false, part)));
             offset.Write(target => Array.ForEach(kept, node => target.Span.Slice(d * node, d).Clear()));
             positions.Combine(0, [1, 1], [own.Coordinates, displacement.On(own)]);
             own.Remeshed = new(remeshed, displacement.On(own), offset, positions);
         }
     }
 
-    /// <summary>The whole unrefined mesh with all its nodes of degree 2, and their displacement, on every rank.</summary>
+    /// <summary>
+    /// The whole unrefined mesh with all its nodes of degree 2, and their displacement, on every rank.
+    /// </summary>
     public static (MeshSource Mesh, Position[] Displacement) Gather(MeshSource source, FieldData displacement)
     {
         MeshLevel root = displacement.Mesh;
@@ -39,7 +43,8 @@ internal static class RemeshedLevel
             .. from c in Enumerable.Range(0, root.Cells.Length)
                where root.Cells[c].Owned
                from node in moves.Numbering.Nodes(c).ToArray().Index()
-               select new Node(root.Cells[c].Parent, node.Index, root.Coordinates.VectorAt(node.Item), moves.VectorAt(node.Item)),
+               select new Node(root.Cells[c].Parent, node.Index, root.Coordinates.VectorAt(node.Item),
+                   moves.VectorAt(node.Item)),
         ];
         (Element[] cells, int count) = WithMiddles(source);
         (double[] points, var shifts) = (new double[3 * count], new Position[count]);
@@ -67,7 +72,8 @@ internal static class RemeshedLevel
             ],
         };
         Element[][] elements = [.. source.Elements[..^1], cells];
-        return (source with { Points = points, Elements = elements, Arrays = [.. source.Arrays.Select(Completed)] }, shifts);
+        MeshArray[] arrays = Array.ConvertAll(source.Arrays, Completed);
+        return (source with { Points = points, Elements = elements, Arrays = arrays }, shifts);
     }
 
     /// <summary>The cells with their nodes of degree 2, of which the new ones come after the source's points.</summary>

@@ -14,7 +14,8 @@ internal static class Distance
         if (mesh.Remeshed is { } shape)
         {
             double[] initial = result.Values.ToArray();
-            int[] kept = result.Numbering.NodesOn(shape.Remeshing.KeptParts(mesh.Topology).Select(p => new Place(false, p)));
+            int[] kept =
+                result.Numbering.NodesOn(shape.Remeshing.KeptParts(mesh.Topology).Select(p => new Place(false, p)));
             Measure(faces, shape.Positions, result);
             result.Write(values => Array.ForEach(kept, node => values[node] = initial[node]));
         }
@@ -23,7 +24,8 @@ internal static class Distance
     private static void Measure(Place[] faces, FieldData x, FieldData result)
     {
         Machine machine = x.Mesh.Machine;
-        Position[] own = [.. x.Numbering.NodesOn(faces).Where(node => node < x.Numbering.OwnedCount).Select(x.VectorAt)];
+        Position[] own =
+            [.. x.Numbering.NodesOn(faces).Where(node => node < x.Numbering.OwnedCount).Select(x.VectorAt)];
         Position[] images = x.Mesh.Topology.Seams.Images;
         var tree = new BoxTree(machine.Communicator.AllGatherOf(own).SelectMany(part => part).ToArray());
         var points = new Position[result.Numbering.Count];

@@ -13,9 +13,12 @@ internal sealed class MeshInterpolation(FieldData from, FieldData to, int[][] pa
     // A node of a discontinuous field is read this share of the way to its cell's centre, on its own side of a jump.
     private const double Inset = 1e-7;
 
-    private readonly PointLocator[] locators = Array.ConvertAll(parts, own => new PointLocator(from, own) { Slack = Slack });
+    private readonly PointLocator[] locators =
+        Array.ConvertAll(parts, own => new PointLocator(from, own) { Slack = Slack });
 
-    /// <summary>The values that each of some fields, which share a space, has in a space. NaN where it has none.</summary>
+    /// <summary>
+    /// The values that each of some fields, which share a space, has in a space. NaN where it has none.
+    /// </summary>
     public double[][] Read(FieldData[] fields, SpaceRecipe space)
     {
         (MeshLevel mesh, int components) = (to.Mesh, space.Components);
@@ -30,7 +33,8 @@ internal sealed class MeshInterpolation(FieldData from, FieldData to, int[][] pa
             if (space.Covers(part) && parts[part].Length > 0 && parts[part].All(fields[0].Recipe.Covers))
             {
                 Dictionary<int, Position> nodes = NodesIn(part, space, numbering);
-                foreach ((int node, double[]? found) in nodes.Keys.Zip(locators[part].Sample([.. nodes.Values], width, ValuesAt)))
+                double[]?[] samples = locators[part].Sample([.. nodes.Values], width, ValuesAt);
+                foreach ((int node, double[]? found) in nodes.Keys.Zip(samples))
                 {
                     for (int i = 0; i < found?.Length; i++)
                     {
@@ -77,7 +81,7 @@ internal sealed class MeshInterpolation(FieldData from, FieldData to, int[][] pa
             for (int a = 0; a < table.Length; a++)
             {
                 Position point = table[a].Aggregate(default(Position), (sum, t) => sum + (t.Weight * corners[t.Node]));
-                nodes.TryAdd(numbering.Nodes(cell)[a], space.Discontinuous ? point + (Inset * (centre - point)) : point);
+                nodes.TryAdd(numbering.Nodes(cell)[a], point + ((space.Discontinuous ? Inset : 0) * (centre - point)));
             }
         }
 

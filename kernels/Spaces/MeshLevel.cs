@@ -15,7 +15,8 @@ internal readonly record struct Cell(Shape Shape, byte Child, bool Owned, int Pa
 /// <param name="Offset">The same in the parts with new cells, and zero in the others. Coordinates + Offset is the
 /// reference configuration of every cell: the shape in which it was made.</param>
 /// <param name="Positions">Coordinates + Displacement.</param>
-internal sealed record RemeshedShape(Remeshing Remeshing, FieldData Displacement, FieldData Offset, FieldData Positions);
+internal sealed record RemeshedShape(
+    Remeshing Remeshing, FieldData Displacement, FieldData Offset, FieldData Positions);
 
 /// <summary>One rank's cells of one level of refinement.</summary>
 internal sealed class MeshLevel(
@@ -43,7 +44,9 @@ internal sealed class MeshLevel(
     public SpaceRecipe GeometrySpace =>
         ContinuousSpace(2) with { Components = Dimension, IsCut = Topology.Seams.IsPeriodic };
 
-    /// <summary>On a periodic mesh, the vertices' shifts (see <see cref="Seams"/>), laid out as their keys are.</summary>
+    /// <summary>
+    /// On a periodic mesh, the vertices' shifts (see <see cref="Seams"/>), laid out as their keys are.
+    /// </summary>
     public byte[] Shifts { private get; init; } = [];
 
     /// <summary>The nodes' initial positions.</summary>

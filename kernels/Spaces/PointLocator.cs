@@ -65,7 +65,8 @@ internal sealed class PointLocator(FieldData positions, int[] parts)
             Enumerable.Range(0, points.Length)
                 .Where(i => Array.Exists(cover, box => box.SquaredDistanceTo(points[i]) == 0))
                 .ToArray());
-        Position[][] questions = ranks.AllToAllOf(Array.ConvertAll(asked, own => Array.ConvertAll(own, i => points[i])));
+        Position[][] questions =
+            ranks.AllToAllOf(Array.ConvertAll(asked, own => Array.ConvertAll(own, i => points[i])));
         double[][] answers = ranks.AllToAllOf(Array.ConvertAll(questions, some => Answer(some, width, read)));
         var values = new double[]?[points.Length];
         double[] best = [.. points.Select(_ => -Slack)];
@@ -108,7 +109,9 @@ internal sealed class PointLocator(FieldData positions, int[] parts)
         return new Box(box.Low - margin, box.High + margin);
     }
 
-    /// <summary>For each point a score and the values. Earlier parts score higher, and outside it is negative.</summary>
+    /// <summary>
+    /// For each point a score and the values. Earlier parts score higher, and outside it is negative.
+    /// </summary>
     private double[] Answer(Position[] points, int width, Func<int, double[], double[]> read)
     {
         double[] answers = new double[points.Length * (1 + width)];

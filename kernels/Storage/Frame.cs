@@ -22,6 +22,8 @@ internal sealed record Frame(
     bool[] RegionIsSolid,
     FrameArray[] Arrays)
 {
-    /// <summary>Whether its mesh was made during the run. Frames on one such mesh share their array of points.</summary>
+    /// <summary>
+    /// Whether its mesh was made during the run. Frames on one such mesh share their array of points.
+    /// </summary>
     public bool IsRemeshed { get; init; }
 }

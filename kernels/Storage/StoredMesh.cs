@@ -33,8 +33,8 @@ internal sealed record StoredMesh(MeshSource Source, RoundBoundary[] Curves, str
             Each(Source.Elements, all => Each(all, e => writer.Write((byte)e.Shape), e => Numbers(e.Nodes)));
             Each(Source.Groups, g => writer.Write(g.Dimension), g => writer.Write(g.Number), g => writer.Write(g.Name),
                 g => Numbers(g.Members));
-            Each(Source.Arrays, a => writer.Write(a.Name), a => writer.Write(a.OnCells), a => writer.Write(a.Components),
-                a => Numbers(a.Values));
+            Each(Source.Arrays, a => writer.Write(a.Name), a => writer.Write(a.OnCells),
+                a => writer.Write(a.Components), a => Numbers(a.Values));
             Each(Source.Periods, pair => writer.Write(pair.Near), pair => writer.Write(pair.Far));
             Each<Remeshing>(Source.Remeshed is { } remeshed ? [remeshed] : [], r => writer.Write(r.Count),
                 r => Numbers(r.Parts), r => Numbers(r.Displacement));
@@ -68,11 +68,13 @@ internal sealed record StoredMesh(MeshSource Source, RoundBoundary[] Curves, str
             Each(() => new MeshArray(reader.ReadString(), reader.ReadBoolean(), reader.ReadInt32(), Numbers<double>())))
         {
             Periods = Each(() => new PeriodicPair(reader.ReadString(), reader.ReadString())),
-            Remeshed = Each(() => new Remeshing(reader.ReadInt32(), Numbers<int>(), Numbers<double>())).FirstOrDefault(),
+            Remeshed =
+                Each(() => new Remeshing(reader.ReadInt32(), Numbers<int>(), Numbers<double>())).FirstOrDefault(),
         };
         return new(
             source,
-            Each(() => new RoundBoundary(reader.ReadString(), Numbers<double>(), Numbers<double>(), reader.ReadDouble())),
+            Each(() => new RoundBoundary(
+                reader.ReadString(), Numbers<double>(), Numbers<double>(), reader.ReadDouble())),
             reader.ReadString());
     }
 }

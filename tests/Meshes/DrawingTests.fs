@@ -19,7 +19,7 @@ let tests =
     testList
         "drawings"
         [ for scale in [ 1e-6<m>; 1.0<m>; 1e3<m> ] do
-              test $"a flag on a cylinder has its exact areas and lengths, in units of {scale} m" {
+              testCase $"a flag on a cylinder has its exact areas and lengths, in units of {scale} m" (fun () ->
                   let at (x: float) (y: float) = x * scale, y * scale
 
                   let grid =
@@ -37,10 +37,9 @@ let tests =
                   expectNear 1e-6 (area grid "fluid" / unit / unit) (1.025 - 0.0025 * Math.PI - flag) "the fluid"
                   expectNear 1e-6 (length grid (within "flag" "cylinder") / unit) (0.1 * angle) "the clamp"
                   expectNear 1e-12 (length grid "walls" / unit) 5.0 "the walls"
-                  Expect.isGreaterThan (worstQuality grid) 0.5 "the worst cell"
-              }
+                  Expect.isGreaterThan (worstQuality grid) 0.5 "the worst cell")
 
-          test "outlines may share sides, cross each other, and run in either direction" {
+          testCase "outlines may share sides, cross each other, and run in either direction" (fun () ->
               let grid =
                   Mesh.draw
                       0.1<m>
@@ -53,20 +52,18 @@ let tests =
               expectNear 1e-12 (area grid "tooth") 0.05 "the tooth"
               expectNear 1e-12 (length grid (within "tooth" "floor")) 0.2 "the tooth's base"
               expectNear 1e-5 (area grid everywhere) (1.0 - 0.0225 * Math.PI) "a quarter of the hole"
-              expectNear 1e-5 (area grid "lenses") (0.01 * (4.0 * Math.PI / 3.0 + sqrt 0.75)) "the union"
-          }
+              expectNear 1e-5 (area grid "lenses") (0.01 * (4.0 * Math.PI / 3.0 + sqrt 0.75)) "the union")
 
-          test "cells have the sizes that are asked for" {
+          testCase "cells have the sizes that are asked for" (fun () ->
               let spot = Outline.circle (0.5<m>, 0.5<m>) 0.15<m> |> Outline.region "spot" |> Outline.size 0.01<m>
 
               for grid, region, size in
                   [ Mesh.draw 0.04<m> [ square ], "square", 0.04; Mesh.draw 0.1<m> [ square; spot ], "spot", 0.01 ] do
                   let cells = float (Mesh.only region grid).Cells
                   expectNear 0.15 (sqrt (area grid region / cells * 4.0 / sqrt 3.0) / size) 1.0 $"the edges in {region}"
-                  Expect.isGreaterThan (worstQuality grid) 0.6 "the worst cell"
-          }
+                  Expect.isGreaterThan (worstQuality grid) 0.6 "the worst cell")
 
-          test "a drawing that makes no sense is refused" {
+          testCase "a drawing that makes no sense is refused" (fun () ->
               let refused fragment (outlines: unit -> Outline list) =
                   expectError [ fragment ] (fun () -> (Mesh.draw 0.2<m> (outlines ())).Cells |> ignore)
 
@@ -76,5 +73,4 @@ let tests =
               refused "nothing is left of \"rim\"" (fun () -> [ Outline.boundary "rim" disc; square ])
               refused "4 sides" (fun () -> [ Outline.sides [ "one" ] square ])
               refused "largest size" (fun () -> [ Outline.size 1.0<m> square ])
-              refused "three corners" (fun () -> [ Outline.polygon [ 0.0<m>, 0.0<m>; 1.0<m>, 0.0<m> ] ])
-          } ]
+              refused "three corners" (fun () -> [ Outline.polygon [ 0.0<m>, 0.0<m>; 1.0<m>, 0.0<m> ] ])) ]

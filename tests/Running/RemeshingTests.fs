@@ -48,7 +48,7 @@ let private marker =
 
     record "marker" (Probe<m>("m", prepare))
 
-/// A flow that bends a flap. From 0.1 s on its steps may be far shorter, which would show a spike.
+/// A flow that bends a flap.
 let private bending (settings: (string * string) list) (grid: Mesh) : Case =
     flap
         grid
@@ -87,7 +87,7 @@ let private paddle (settings: (string * string) list) (items: Item list) : Case 
 let tests =
     testList
         "remeshing"
-        [ test "a paddle turns on where a fixed mesh folds, and the fluid keeps its exact energy" {
+        [ testCase "a paddle turns on where a fixed mesh folds, and the fluid keeps its exact energy" (fun () ->
               let turning = simulate (paddle [] [])
               turning.Advance()
               Expect.isTrue turning.State.Mesh.IsRemeshed "it has remeshed"
@@ -95,10 +95,9 @@ let tests =
               expectNear (2e-3 * exact) turning["energy"] exact "the energy"
 
               expectError [ "inverted cell"; "not remeshed"; "never" ] (fun () ->
-                  (simulate (paddle [ "remesh", "never" ] [])).Advance())
-          }
+                  (simulate (paddle [ "remesh", "never" ] [])).Advance()))
 
-          test "what cannot be remeshed says why" {
+          testCase "what cannot be remeshed says why" (fun () ->
               let following = record "p" (valueAt ("Pa", _.Pressure, 0.0<m>, 0.7<m>))
               expectError [ "initial mesh"; "pressureAt" ] (fun () -> (simulate (paddle [ "remesh", "1" ] [ following ])).Step 2)
               expectError [ "auto, never" ] (fun () -> simulate (paddle [ "remesh", "often" ] []) |> ignore)
@@ -111,14 +110,15 @@ let tests =
                   |> case "box"
                   |> withSettings [ "remesh", "1" ]
                   |> simulate
-                  |> ignore)
-          }
+                  |> ignore))
 
-          test "a new mesh brings no spike in the pressure, resumes on other ranks, and can come from the case" {
+          testCase "a new mesh brings no spike in the pressure, resumes on other ranks, and can come from the case" (fun () ->
               inTemporaryFolder (fun folder ->
                   let grid = channel 0.06<m>
                   runOn 1 (bending []) grid (into folder "start") |> ignore
                   Expect.equal (remeshes folder "start") 0 "a sound mesh stays"
+                  
+                  // A spike would grow as the step shrinks.
                   let short = [ "dt", "0.0002"; "end", "0.1012" ]
                   let next name = { into folder name with From = Some(Path.Combine(folder, "start")) }
                   let plain = runOn 1 (bending short) grid (next "plain")
@@ -135,5 +135,4 @@ let tests =
                       Machines.expectSame 0.002 run["tip.x"] plain["tip.x"] $"the tip, {name}"
                       expectNear 1e-7 (Array.last run["marker"]) 0.62 $"the script's field, {name}"
 
-                  Machines.expectSame 1e-4 parts["p"] whole["p"] "the pressure after resuming")
-          } ]
+                  Machines.expectSame 1e-4 parts["p"] whole["p"] "the pressure after resuming")) ]

@@ -26,7 +26,9 @@ internal sealed class Animation(Communicator ranks)
     private Sketch? sketch;
     private JsonNode? scene;
 
-    /// <summary>Adds a picture. All frames have the same arrays, and until a remeshing the same points. Collective.</summary>
+    /// <summary>
+    /// Adds a picture. All frames have the same arrays, and until a remeshing the same points. Collective.
+    /// </summary>
     public void Add(double time, Frame frame)
     {
         FrameArray[] arrays = [.. frame.Arrays.Take(MostArrays)];
@@ -36,7 +38,8 @@ internal sealed class Animation(Communicator ranks)
             JsonObject present = Describe(sketch, frame, arrays);
             if ((string?)scene?["signature"] != (string?)present["signature"])
             {
-                pictures.RemoveAll(picture => !frame.IsRemeshed || !JsonNode.DeepEquals(picture.Scene["arrays"], present["arrays"]));
+                pictures.RemoveAll(picture =>
+                    !frame.IsRemeshed || !JsonNode.DeepEquals(picture.Scene["arrays"], present["arrays"]));
                 scene = present;
             }
         }
@@ -61,8 +64,8 @@ internal sealed class Animation(Communicator ranks)
     public JsonObject ToJson()
     {
         JsonNode[] earlier = EarlierScenes();
-        JsonObject Entry((double Time, string Data, JsonNode Scene) picture) =>
-            new() { ["time"] = picture.Time, ["data"] = picture.Data, ["scene"] = Array.IndexOf(earlier, picture.Scene) };
+        JsonObject Entry((double Time, string Data, JsonNode Scene) own) =>
+            new() { ["time"] = own.Time, ["data"] = own.Data, ["scene"] = Array.IndexOf(earlier, own.Scene) };
         return new()
         {
             ["format"] = Format,
@@ -189,7 +192,8 @@ internal sealed class Animation(Communicator ranks)
         return Convert.ToBase64String(packed.GetBuffer(), 0, (int)packed.Length);
     }
 
-    private JsonNode[] EarlierScenes() => [.. pictures.Select(picture => picture.Scene).Distinct().Where(s => s != scene)];
+    private JsonNode[] EarlierScenes() =>
+        [.. pictures.Select(picture => picture.Scene).Distinct().Where(s => s != scene)];
 
     // Even thinning would strobe an oscillation. So the newer half stays whole, and the older is thinned
     // where it is densest.

@@ -73,7 +73,7 @@ let afterRemeshing (movers: string) (source: Engine) (target: Engine) : unit =
 
     let u, earlier = dataOf state.Displacement, dataOf state.DisplacementHistory.Previous
     u.InterpolateFrom shape.Displacement
-    u.CopyFrom(atKeptNodes kept (dataOf old.Displacement) u |> orElse (u.Values.ToArray()))
+    u.CopyFrom(atKeptNodes kept (dataOf old.Displacement) u |> orElse (u.Values.Slice(0, u.Space.Length).ToArray()))
 
     // New nodes have no displacement in common with the old ones around them, but they share their last move.
     let lastMove = Field.like "last move" old.Displacement

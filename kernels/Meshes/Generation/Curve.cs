@@ -24,7 +24,7 @@ internal readonly record struct Curve(Position From, Position To, Position? Cent
 
     /// <summary>The share of the length at which the curve passes a point.</summary>
     public double ShareAt(Position point) => Math.Clamp(
-        Centre is null ? (point - From).Dot(To - From) / (To - From).Dot(To - From) : AngleTo(point) / AngleTo(To), 0, 1);
+        Centre is null ? (point - From).Dot(To - From) / (Length * Length) : AngleTo(point) / AngleTo(To), 0, 1);
 
     public double DistanceTo(Position point) => Math.Min((At(ShareAt(point)) - point).Length, (To - point).Length);
 

@@ -40,7 +40,8 @@ internal sealed class Drawing
     private Drawing(ClosedCurve[] shapes, double largest)
     {
         (this.shapes, this.largest) = (shapes, largest);
-        Box box = shapes.SelectMany(shape => shape.Sides).Aggregate(Box.Empty, (all, s) => all.With(new(s.From, s.From)));
+        Box box =
+            shapes.SelectMany(shape => shape.Sides).Aggregate(Box.Empty, (all, s) => all.With(new(s.From, s.From)));
         tolerance = 1e-9 * (box.High - box.Low).Largest;
         regions = [.. shapes.Select(shape => shape.Region).Where(name => name.Length > 0).Distinct()];
     }
@@ -74,8 +75,8 @@ internal sealed class Drawing
         Curve[] all = [.. shapes.SelectMany(shape => shape.Sides)];
         foreach ((Curve side, string name) in shapes.Reverse().SelectMany(shape => shape.Sides.Zip(shape.Names)))
         {
-            int[] cuts =
-                [.. all.SelectMany(other => side.Meetings(other, tolerance)).OrderBy(side.ShareAt).Select(CornerAt).Distinct()];
+            IEnumerable<Position> meetings = all.SelectMany(other => side.Meetings(other, tolerance));
+            int[] cuts = [.. meetings.OrderBy(side.ShareAt).Select(CornerAt).Distinct()];
             foreach ((int from, int to) in cuts.Zip(cuts.Skip(1)))
             {
                 Curve piece = side with { From = draft.Points[from], To = draft.Points[to] };
@@ -100,10 +101,10 @@ internal sealed class Drawing
         string? lost = regions.Where((_, region) => !Shows(region))
             .Concat(shapes.SelectMany(shape => shape.Names).Except(strokes.Select(stroke => stroke.Name)))
             .FirstOrDefault(name => name.Length > 0);
-        if (lost is not null || strokes.Count == 0)
+        if (lost is not null)
         {
-            throw draft.Error($"nothing is left of {(lost is null ? "any region" : $"\"{lost}\"")}. Each outline covers "
-                + "those before it, so list the largest first. A boundary must part two regions, or bound one.");
+            throw draft.Error($"nothing is left of \"{lost}\". Each outline covers those before it, so list the "
+                + "largest first. A boundary must part two regions, or bound one.");
         }
     }
 

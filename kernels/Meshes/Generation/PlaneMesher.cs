@@ -99,7 +99,8 @@ internal static class PlaneMesher
 
     private static bool TryRefine(Triangulation mesh, Edge edge, Func<Position, double> size)
     {
-        (Position a, Position b, Position c) = (mesh.Points[edge.From], mesh.Points[edge.To], mesh.Points[mesh.Apex(edge)]);
+        (Position a, Position b, Position c) =
+            (mesh.Points[edge.From], mesh.Points[edge.To], mesh.Points[mesh.Apex(edge)]);
         (Position middle, double half) = (0.5 * (a + b), 0.5 * (b - a).Length);
         Position inward = 0.5 / half * new Position(a.Y - b.Y, b.X - a.X, 0);
         double toCentre = (c - a).Dot(c - b) / (2 * (c - middle).Dot(inward));
@@ -125,8 +126,10 @@ internal static class PlaneMesher
         List<Position> points = mesh.Points;
         foreach (IGrouping<int, Edge> star in mesh.Edges.Where(edge => edge.From >= firstInner).GroupBy(e => e.From))
         {
-            double Worst(Position centre) => star.Min(edge => Quality(centre, points[edge.To], points[mesh.Apex(edge)]));
-            Position mean = 1.0 / star.Count() * star.Aggregate(default(Position), (sum, edge) => sum + points[edge.To]);
+            double Worst(Position centre) =>
+                star.Min(edge => Quality(centre, points[edge.To], points[mesh.Apex(edge)]));
+            Position mean =
+                1.0 / star.Count() * star.Aggregate(default(Position), (sum, edge) => sum + points[edge.To]);
             if (Worst(mean) > Math.Min(0.8, Worst(points[star.Key])))
             {
                 points[star.Key] = mean;

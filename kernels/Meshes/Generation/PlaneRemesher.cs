@@ -13,8 +13,8 @@ internal sealed record RemeshingTask(
     MeshSource Mesh, Position[] Displacement, int[] Parts, int[] Movers, MeshSource Original);
 
 /// <summary>
-/// Fills some parts of a moved plane mesh with new triangles. Straight walls get new nodes; all other faces keep theirs.
-/// A point that stays keeps its index, and with that the keys of its nodes.
+/// Fills some parts of a moved plane mesh with new triangles. Straight walls get new nodes; all other faces keep
+/// theirs. A point that stays keeps its index, and with that the keys of its nodes.
 /// </summary>
 internal sealed class PlaneRemesher
 {
@@ -112,7 +112,8 @@ internal sealed class PlaneRemesher
         keptTree.Find(point, size / PlaneMesher.Growth, near);
         foreach (int edge in near)
         {
-            size = Math.Min(size, keptEdges[edge].Size + (PlaneMesher.Growth * (keptEdges[edge].Centre - point).Length));
+            size =
+                Math.Min(size, keptEdges[edge].Size + (PlaneMesher.Growth * (keptEdges[edge].Centre - point).Length));
         }
 
         return size;
@@ -184,7 +185,8 @@ internal sealed class PlaneRemesher
         mesh.Points[positions.Count..].ForEach(point => Add(point, point));
 
         // A new cell takes its groups from any old cell of its part.
-        Dictionary<int, int> models = parts.Index().DistinctBy(cell => cell.Item).ToDictionary(c => c.Item, c => c.Index);
+        Dictionary<int, int> models =
+            parts.Index().DistinctBy(cell => cell.Item).ToDictionary(c => c.Item, c => c.Index);
         List<(Element Cell, int Model)> cells =
             [.. from c in Enumerable.Range(0, parts.Length) where !IsFilled(c) select (old.Cells[c], c)];
         int keptCells = cells.Count;
@@ -193,7 +195,8 @@ internal sealed class PlaneRemesher
             var cell = new Element(Shape.Triangle, [a, Middle(a, b), b, Middle(a, c), Middle(b, c), c]);
             if (!(CellGeometry.Determinants(CollectionsMarshal.AsSpan(positions), cell).Least > 0))
             {
-                throw new InputException($"The gap near {positions[a].Text(2)} is too narrow for the curved faces there.");
+                throw new InputException(
+                    $"The gap near {positions[a].Text(2)} is too narrow for the curved faces there.");
             }
 
             cells.Add((cell, models[part]));
@@ -236,7 +239,7 @@ internal sealed class PlaneRemesher
             2 => group.Members.SelectMany(member => heirs[member]).Order(),
             1 => group.Members.Select(member => old.Elements[1][member])
                 .Where(facet => keptFaces.Contains(VertexSet.Of(facet))).Select(Connectivity.Vertices)
-                .Concat(faces.Where(f => f.Value.Kind.Groups.Contains(index)).Select(f => new[] { f.Key.From, f.Key.To }))
+                .Concat(faces.Keys.Where(e => faces[e].Kind.Groups.Contains(index)).Select(e => new[] { e.From, e.To }))
                 .Select(Facet).Distinct(),
             _ => [],
         };
@@ -275,7 +278,8 @@ internal sealed class PlaneRemesher
             Groups = groups,
             Note = "",
             Arrays = Array.ConvertAll(old.Arrays, Carried),
-            Remeshed = new((old.Remeshed?.Count ?? 0) + 1, task.Parts, Flat(point => positions[point] - origins[point])),
+            Remeshed =
+                new((old.Remeshed?.Count ?? 0) + 1, task.Parts, Flat(point => positions[point] - origins[point])),
         };
     }
 

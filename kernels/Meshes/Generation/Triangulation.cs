@@ -143,7 +143,8 @@ internal sealed class Triangulation
     private Edge Enclose(int[] used)
     {
         Box box = used.Aggregate(Box.Empty, (known, point) => known.With(new(Points[point], Points[point])));
-        (Position centre, double r, int n) = (0.5 * (box.Low + box.High), 3 * (box.High - box.Low).Largest, Points.Count);
+        (Position centre, double r, int n) =
+            (0.5 * (box.Low + box.High), 3 * (box.High - box.Low).Largest, Points.Count);
         Position[] corners = [new(-r, -r, 0), new(r, -r, 0), new(r, r, 0), new(-r, r, 0)];
         Points.AddRange(corners.Select(corner => centre + corner));
         Add(n, n + 1, n + 2, Segment.Nothing);

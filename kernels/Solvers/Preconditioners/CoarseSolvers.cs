@@ -119,7 +119,8 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
                 return;
             }
 
-            (hierarchy, wasElliptic) = (new Aggregation(mesh.Machine.Team, matrix, Modes(elliptic), elliptic), elliptic);
+            (hierarchy, wasElliptic) =
+                (new Aggregation(mesh.Machine.Team, matrix, Modes(elliptic), elliptic), elliptic);
         }
     }
 

@@ -16,7 +16,8 @@ internal static class PlaneNormals
         TryFind(numbering, places, given, offset)
         ?? throw new InputException(
             $"The boundary \"{string.Join(" | ", places.Select(numbering.Mesh.Topology.Describe).Distinct())}\" is "
-                + "curved, and only planes can be planes of symmetry. Use `slip` for a fluid, or `sliding` in a Problem.");
+                + "curved, and only planes can be planes of symmetry. Use `slip` for a fluid, or `sliding` in a "
+                + "Problem.");
 
     [Collective]
     public static bool ArePlanes(Numbering numbering, Place[] places) =>
@@ -71,7 +72,9 @@ internal static class PlaneNormals
         return mesh.Machine.Communicator.Any(curved) ? null : oblique;
     }
 
-    /// <summary>A face's unit normal, its area, and the angle by which rounded coordinates may have tilted it.</summary>
+    /// <summary>
+    /// A face's unit normal, its area, and the angle by which rounded coordinates may have tilted it.
+    /// </summary>
     private static (double[] Normal, double Area, double Tilt) Facet(FieldData x, int cell, int face)
     {
         int d = x.Mesh.Dimension;
