@@ -60,7 +60,7 @@ let private bending (settings: (string * string) list) (grid: Mesh) : Case =
     |> case "flap"
     |> withSettings settings
 
-/// A paddle that turns at 1 rad/s in a round tank, whose wall turns with it. So the fluid turns as a rigid body.
+/// A paddle that turns at 1 rad/s in a disc of fluid with a free rim. All turns as one rigid body.
 let private paddle (settings: (string * string) list) (items: Item list) : Case =
     let angle, X = now / 1.0<s>, initialPosition
     let spin (x: Vector<m>) = vector (-x.Y, x.X) / 1.0<s>
@@ -76,7 +76,7 @@ let private paddle (settings: (string * string) list) (items: Item list) : Case 
         [ mesh grid
           fluid "fluid" (Fluid.newtonian (1.0<kg / m^3>, 0.1<Pa s>))
           on "paddle" (displacement (vector (cos angle * X.X - sin angle * X.Y, sin angle * X.X + cos angle * X.Y) - X))
-          on "tank" (velocity (spin X))
+          on "tank" tractionFree
           initialVelocity (spin X)
           time 0.05<s> 2.5<s>
           record "energy" kineticEnergy
