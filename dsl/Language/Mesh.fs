@@ -117,7 +117,8 @@ type Mesh internal (recipe: MeshRecipe) as this =
     member _.IsRemeshed: bool = not (isNull source.Value.Remeshed)
 
     member _.Cells: int64 =
-        int64 source.Value.Cells.Length * pown (int64 (Subdivision.ChildCount this.Dimension)) recipe.Refinements
+        int64 source.Value.Cells.Length
+        * pown (int64 (Subdivision.ChildCount this.Dimension)) recipe.Refinements
 
     member _.Regions: string list = List.ofArray domain.Value.Topology.RegionNames
 

@@ -14,7 +14,8 @@ type Outline private (drawn: Drawn) =
 
         Position(float x, float y, 0.0)
 
-    static let around (sides: Curve[]) = { Drawn.Curve = ClosedCurve(sides, Array.create sides.Length "", "", infinity) }
+    static let around (sides: Curve[]) =
+        { Drawn.Curve = ClosedCurve(sides, Array.create sides.Length "", "", infinity) }
 
     static let withNames (names: string[]) (shape: ClosedCurve) =
         { Drawn.Curve = ClosedCurve(shape.Sides, names, shape.Region, shape.Size) }

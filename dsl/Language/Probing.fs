@@ -108,11 +108,5 @@ let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> opti
 
 let withUnits (values: float[]) : float<'u>[] = Array.map LanguagePrimitives.FloatWithMeasure values
 
-let at
-    (quantity: Quantity)
-    (x: float<m>)
-    (y: float<m>)
-    (z: float<m> option)
-    (movedBy: Vector<m> option)
-    : float<'u>[] =
+let at (quantity: Quantity) (x: float<m>) (y: float<m>) (z: float<m> option) (movedBy: Vector<m> option) : float<'u>[] =
     withUnits (valuesAt quantity [| List.map float (x :: y :: Option.toList z) |] movedBy)

@@ -60,7 +60,13 @@ let tests =
               for grid, region, size in
                   [ Mesh.draw 0.04<m> [ square ], "square", 0.04; Mesh.draw 0.1<m> [ square; spot ], "spot", 0.01 ] do
                   let cells = float (Mesh.only region grid).Cells
-                  expectNear 0.15 (sqrt (area grid region / cells * 4.0 / sqrt 3.0) / size) 1.0 $"the edges in {region}"
+
+                  expectNear
+                      0.15
+                      (sqrt (area grid region / cells * 4.0 / sqrt 3.0) / size)
+                      1.0
+                      $"the edges in {region}"
+
                   Expect.isGreaterThan (worstQuality grid) 0.6 "the worst cell")
 
           testCase "a drawing that makes no sense is refused" (fun () ->

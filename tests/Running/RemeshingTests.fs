@@ -36,14 +36,20 @@ let private channel (size: float<m>) : Mesh =
         [ Outline.rectangle (0.0<m>, 0.0<m>) (1.0<m>, 0.25<m>)
           |> Outline.region "domain"
           |> Outline.sides [ "bottom"; "right"; "top"; "left" ]
-          Outline.rectangle (0.4<m>, 0.0<m>) (0.45<m>, 0.15<m>) |> Outline.region "flap" |> Outline.size 0.04<m> ]
+          Outline.rectangle (0.4<m>, 0.0<m>) (0.45<m>, 0.15<m>)
+          |> Outline.region "flap"
+          |> Outline.size 0.04<m> ]
 
 /// A field of the script's own that keeps its first values, which are linear in space.
 let private marker =
     let prepare (state: State) =
         let field = Field.scalar<m>(state.Mesh, "marker", 1, "flap", discontinuous = true)
         state.Clock.Keep("marker", field)
-        let mark () = if state.Mesh.Time < 0.015<s> then field.Assign(initialPosition.X + 2.0 * initialPosition.Y)
+
+        let mark () =
+            if state.Mesh.Time < 0.015<s> then
+                field.Assign(initialPosition.X + 2.0 * initialPosition.Y)
+
         (fun () -> [| field.At(0.42<m>, 0.1<m>) |]), [ Effect.afterStep mark ]
 
     record "marker" (Probe<m>("m", prepare))
@@ -99,7 +105,10 @@ let tests =
 
           testCase "what cannot be remeshed says why" (fun () ->
               let following = record "p" (valueAt ("Pa", _.Pressure, 0.0<m>, 0.7<m>))
-              expectError [ "initial mesh"; "pressureAt" ] (fun () -> (simulate (paddle [ "remesh", "1" ] [ following ])).Step 2)
+
+              expectError [ "initial mesh"; "pressureAt" ] (fun () ->
+                  (simulate (paddle [ "remesh", "1" ] [ following ])).Step 2)
+
               expectError [ "auto, never" ] (fun () -> simulate (paddle [ "remesh", "often" ] []) |> ignore)
 
               expectError [ "2D meshes only" ] (fun () ->
@@ -112,27 +121,36 @@ let tests =
                   |> simulate
                   |> ignore))
 
-          testCase "a new mesh brings no spike in the pressure, resumes on other ranks, and can come from the case" (fun () ->
-              inTemporaryFolder (fun folder ->
-                  let grid = channel 0.06<m>
-                  runOn 1 (bending []) grid (into folder "start") |> ignore
-                  Expect.equal (remeshes folder "start") 0 "a sound mesh stays"
-                  
-                  // A spike would grow as the step shrinks.
-                  let short = [ "dt", "0.0002"; "end", "0.1012" ]
-                  let next name = { into folder name with From = Some(Path.Combine(folder, "start")) }
-                  let plain = runOn 1 (bending short) grid (next "plain")
-                  let other = runOn 2 (bending short) (channel 0.045<m>) (next "other")
+          testCase
+              "a new mesh brings no spike in the pressure, resumes on other ranks, and can come from the case"
+              (fun () ->
+                  inTemporaryFolder (fun folder ->
+                      let grid = channel 0.06<m>
+                      runOn 1 (bending []) grid (into folder "start") |> ignore
+                      Expect.equal (remeshes folder "start") 0 "a sound mesh stays"
 
-                  let often = [ "remesh", "6"; "dt", "0.0002" ]
-                  let whole = runOn 1 (bending (("end", "0.1012") :: often)) grid (next "whole")
-                  runOn 1 (bending (("end", "0.1008") :: often)) grid (next "parts") |> ignore
-                  let parts = runOn 2 (bending (("end", "0.1012") :: often)) grid { into folder "parts" with Resume = true }
-                  Expect.equal (remeshes folder "parts") 1 "the count"
+                      // A spike would grow as the step shrinks.
+                      let short = [ "dt", "0.0002"; "end", "0.1012" ]
+                      let next name = { into folder name with From = Some(Path.Combine(folder, "start")) }
+                      let plain = runOn 1 (bending short) grid (next "plain")
+                      let other = runOn 2 (bending short) (channel 0.045<m>) (next "other")
 
-                  for name, run in [ "remeshed", whole; "on another mesh", other ] do
-                      Machines.expectSame 0.02 run["p"] plain["p"] $"the pressure, {name}"
-                      Machines.expectSame 0.002 run["tip.x"] plain["tip.x"] $"the tip, {name}"
-                      expectNear 1e-7 (Array.last run["marker"]) 0.62 $"the script's field, {name}"
+                      let often = [ "remesh", "6"; "dt", "0.0002" ]
+                      let whole = runOn 1 (bending (("end", "0.1012") :: often)) grid (next "whole")
+                      runOn 1 (bending (("end", "0.1008") :: often)) grid (next "parts") |> ignore
 
-                  Machines.expectSame 1e-4 parts["p"] whole["p"] "the pressure after resuming")) ]
+                      let parts =
+                          runOn
+                              2
+                              (bending (("end", "0.1012") :: often))
+                              grid
+                              { into folder "parts" with Resume = true }
+
+                      Expect.equal (remeshes folder "parts") 1 "the count"
+
+                      for name, run in [ "remeshed", whole; "on another mesh", other ] do
+                          Machines.expectSame 0.02 run["p"] plain["p"] $"the pressure, {name}"
+                          Machines.expectSame 0.002 run["tip.x"] plain["tip.x"] $"the tip, {name}"
+                          expectNear 1e-7 (Array.last run["marker"]) 0.62 $"the script's field, {name}"
+
+                      Machines.expectSame 1e-4 parts["p"] whole["p"] "the pressure after resuming")) ]

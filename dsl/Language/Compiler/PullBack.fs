@@ -97,7 +97,8 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
             match source with
             | _ when derivative.IsReference -> value ()
             | Source.InitialPosition -> initial index
-            | Source.Known field when domain.Displacements.Contains field.Data -> Expr.subtract (value ()) (offset index)
+            | Source.Known field when domain.Displacements.Contains field.Data ->
+                Expr.subtract (value ()) (offset index)
             | _ -> value ()
 
         match source, derivative with
@@ -111,7 +112,9 @@ type internal Mapping(domain: Domain, onFace: bool, motion: Expr[] option) =
         | Source.InitialPosition, Derivative.Along axis when motion.IsNone -> identity axis
         | _ ->
             Expr.sumOver dimension (fun k ->
-                Expr.multiply (metric derivative k) (Differentiation.spatial (Derivative.Reference k) (differentiated ())))
+                Expr.multiply
+                    (metric derivative k)
+                    (Differentiation.spatial (Derivative.Reference k) (differentiated ())))
 
     let pullBack =
         Expr.substitute (fun leaf ->

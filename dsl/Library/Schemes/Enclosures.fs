@@ -31,7 +31,8 @@ type internal Pocket(state: State, piece: Scalar<1>, number: int) =
             whole.Value <- unmoved
 
         let present =
-            (integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) + (unmoved - whole.Value)) / whole.Value
+            (integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) + (unmoved - whole.Value))
+            / whole.Value
 
         if isMeasured.Value = 0.0 then
             isMeasured.Value <- 1.0

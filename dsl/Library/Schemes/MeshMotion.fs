@@ -54,9 +54,7 @@ type MeshMotion(model: Model, state: State) =
             given.Assign u
 
             let fitted =
-                [ tangential (u, anyOf planes)
-                  dirichlet (u, held, given)
-                  dirichletIn (u, state.Solid, given) ]
+                [ tangential (u, anyOf planes); dirichlet (u, held, given); dirichletIn (u, state.Solid, given) ]
 
             solve [ dx state.Fluid (integrand (u / 1.0<s>) (test u / 1.0<s>)) ] fitted
 

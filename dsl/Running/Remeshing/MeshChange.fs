@@ -44,15 +44,26 @@ let private atKeptNodes (kept: Place list) (source: FieldData) (target: FieldDat
             target.Numbering.NodesOn(kept |> List.filter (level.Topology.PartOf >> target.Recipe.Covers))
 
     let keys = source.Numbering.Keys[.. source.Numbering.OwnedCount - 1]
-    let share = NodalValues("", components, keys, source.Values.Slice(0, source.Space.OwnedLength).ToArray())
-    let found = KeyedValues.Find(level.Machine.Communicator, share, nodes |> Array.map (Array.get target.Numbering.Keys))
+
+    let share =
+        NodalValues("", components, keys, source.Values.Slice(0, source.Space.OwnedLength).ToArray())
+
+    let found =
+        KeyedValues.Find(level.Machine.Communicator, share, nodes |> Array.map (Array.get target.Numbering.Keys))
+
     let values = Array.create target.Space.Length nan
-    nodes |> Array.iteri (fun index node -> Array.blit found (index * components) values (node * components) components)
+
+    nodes
+    |> Array.iteri (fun index node -> Array.blit found (index * components) values (node * components) components)
+
     values
 
 let private positionsOf (state: State) : FieldData =
     let domain = state.Mesh.Domain
-    let positions = Fields.create<Vector<m>> "position" domain (FieldData(domain.Level, domain.Level.GeometrySpace))
+
+    let positions =
+        Fields.create<Vector<m>> "position" domain (FieldData(domain.Level, domain.Level.GeometrySpace))
+
     positions.Assign(initialPosition + state.Displacement)
     dataOf positions
 
@@ -82,10 +93,14 @@ let afterRemeshing (movers: string) (source: Engine) (target: Engine) : unit =
 
     let pairs =
         [ for name, field in state.Clock.Fields do
-              if dataOf field = earlier then dataOf lastMove, earlier
-              elif dataOf field <> u then dataOf sources[name], dataOf field ]
+              if dataOf field = earlier then
+                  dataOf lastMove, earlier
+              elif dataOf field <> u then
+                  dataOf sources[name], dataOf field ]
 
-    let parts = Array.init topology.PartCount (fun part -> if Array.contains part filled then [| part |] else [||])
+    let parts =
+        Array.init topology.PartCount (fun part -> if Array.contains part filled then [| part |] else [||])
+
     let search = MeshInterpolation(positionsOf old, positionsOf state, parts)
 
     for (from, into), found in interpolated search pairs do
@@ -125,8 +140,7 @@ let fromCheckpoint (checkpoint: Checkpoint) (stored: StoredMesh) (target: Engine
 
     let read (name: string) (own: SpaceRecipe) =
         let patches =
-            [| for part in oldNames ->
-                   own.Patches[defaultArg (Array.tryFindIndex ((=) part) names) 0] |]
+            [| for part in oldNames -> own.Patches[defaultArg (Array.tryFindIndex ((=) part) names) 0] |]
 
         let degree = int checkpoint.Numbers[$"degree of {name}"]
         let data = FieldData(old, SpaceRecipe(degree, own.Components, patches, own.Discontinuous))

@@ -6,9 +6,14 @@ module internal FsiDsl.Projection
 /// discrete divergence on the mesh of its own time. Solids, walls and inlets keep their values.
 let removeDivergence (state: State) : unit =
     let mesh, fluid = state.Mesh, state.Fluid
-    let given, change = Field.like "interpolated velocity" state.Velocity, Field.like "change" state.Velocity
+
+    let given, change =
+        Field.like "interpolated velocity" state.Velocity, Field.like "change" state.Velocity
+
     let place = Field.like "displacement then" state.Displacement
-    let potential = Field.scalar<m^2 / s>(mesh, "potential", state.Degree - 1, fluid, List.map fst state.Fluids)
+
+    let potential =
+        Field.scalar<m^2 / s>(mesh, "potential", state.Degree - 1, fluid, List.map fst state.Fluids)
 
     // The walls of a sealed fluid may change its volume a little. This term spreads that evenly, and is too weak to
     // affect anything else.
@@ -23,7 +28,9 @@ let removeDivergence (state: State) : unit =
              - test potential * (div (given + change) + slack * potential))
 
     let held = without (state.Boundaries [ Role.Traction ]) (within fluid everywhere)
-    let conditions = [ dirichlet (change, held, Vector.Zero); dirichletIn (change, state.Solid, Vector.Zero) ]
+
+    let conditions =
+        [ dirichlet (change, held, Vector.Zero); dirichletIn (change, state.Solid, Vector.Zero) ]
 
     let problem =
         Problem([ movedBy place form ], conditions, Solver.fgmres Preconditioner.direct, Stopping.scaled 1e-6)

@@ -34,7 +34,9 @@ module internal Remesher =
     /// Why the fluid cannot be remeshed, if that is known without trying.
     let obstacle (engine: Engine) : string option =
         let state, mesh = engine.State, engine.State.Mesh
-        let hasVariable (test: string -> float -> bool) = state.Clock.Numbers |> List.exists (fun (name, get, _) -> test name (get ()))
+
+        let hasVariable (test: string -> float -> bool) =
+            state.Clock.Numbers |> List.exists (fun (name, get, _) -> test name (get ()))
 
         let sliding =
             [ state.Boundaries [ Role.Symmetry ]
@@ -46,11 +48,16 @@ module internal Remesher =
             |> List.map (within state.Fluid)
             |> List.filter mesh.HasBoundary
 
-        if state.Fluids.IsEmpty then Some "the case has no fluid"
-        elif mesh.Dimension = 3 then Some "remeshing is for 2D meshes only"
-        elif mesh.IsAxisymmetric then Some "an axisymmetric mesh cannot be remeshed"
-        elif (engine :> IRunnable).End.IsNone then Some "a steady scheme does not remesh"
-        elif state.Effects |> Seq.exists _.Kind.IsPointMass then Some "a case with a rigid body cannot be remeshed"
+        if state.Fluids.IsEmpty then
+            Some "the case has no fluid"
+        elif mesh.Dimension = 3 then
+            Some "remeshing is for 2D meshes only"
+        elif mesh.IsAxisymmetric then
+            Some "an axisymmetric mesh cannot be remeshed"
+        elif (engine :> IRunnable).End.IsNone then
+            Some "a steady scheme does not remesh"
+        elif state.Effects |> Seq.exists _.Kind.IsPointMass then
+            Some "a case with a rigid body cannot be remeshed"
         elif sliding |> List.exists (fun walls -> not (isMadeOfPlanes (mesh, walls))) then
             Some "a fluid or a mesh that slides along a curved wall cannot be remeshed"
         elif hasVariable (fun name _ -> name.StartsWith "sealed fluid 2") then
@@ -77,7 +84,9 @@ module internal Remesher =
     /// A new unrefined mesh, the same on every rank, with the cell sizes of the original one.
     let newMesh (original: Mesh) (engine: Engine) : MeshSource =
         let state, topology = engine.State, engine.State.Mesh.Domain.Topology
-        let struct (whole, moves) = RemeshedLevel.Gather(state.Mesh.Source, (Fields.whole state.Displacement).Data)
+
+        let struct (whole, moves) =
+            RemeshedLevel.Gather(state.Mesh.Source, (Fields.whole state.Displacement).Data)
 
         PlaneRemesher.Remesh(
             RemeshingTask(whole, moves, topology.Parts state.Fluid, topology.Faces(movers engine), original.Source)

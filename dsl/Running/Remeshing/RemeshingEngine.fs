@@ -45,7 +45,9 @@ type internal RemeshingEngine(case: Case) =
             (let mesh = engine.State.Mesh
              let isRoot = mesh.Domain.Level.Machine.Communicator.Rank = 0
              let stored = StoredMesh(mesh.Source, Array.ofList mesh.Recipe.Curves, mesh.Recipe.SlipWalls)
-             [| if isRoot then struct (StoredMesh.FileName, stored.Pack()) |])
+
+             [| if isRoot then
+                    struct (StoredMesh.FileName, stored.Pack()) |])
 
     let mutable attachments = stored first
 
@@ -86,7 +88,9 @@ type internal RemeshingEngine(case: Case) =
         match setting with
         | RemeshSetting.Never -> false
         | RemeshSetting.Every steps when (runnable ()).Steps > 0 && (runnable ()).Steps % steps = 0 -> true
-        | _ -> not first.State.Fluids.IsEmpty && current.Settings.During(fun () -> Remesher.hasDegraded current.State)
+        | _ ->
+            not first.State.Fluids.IsEmpty
+            && current.Settings.During(fun () -> Remesher.hasDegraded current.State)
 
     /// A step that folds the fluid's mesh is taken again on a new one, unless the mesh is new already.
     let rec step (isNew: bool) : (string * int) list =

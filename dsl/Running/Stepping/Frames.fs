@@ -20,7 +20,9 @@ type internal FrameSource
         arrays: (string * string * (int -> Quantity option)) list
     ) =
     let level, parts = domain.Level, [| 0 .. domain.Topology.PartCount - 1 |]
-    let layout components = Layout.Of(level, [ SpaceRecipe(2, components, parts, false, IsCut = level.GeometrySpace.IsCut) ])
+
+    let layout components =
+        Layout.Of(level, [ SpaceRecipe(2, components, parts, false, IsCut = level.GeometrySpace.IsCut) ])
 
     let reader (value: int -> Quantity option) : int * (unit -> float[]) =
         let bound =
