@@ -105,8 +105,7 @@ module internal Componentwise =
             match leaf with
             | Leaf.Number number -> number.Value
             | Leaf.Sample((Source.Known field | Source.Test field), _, _) when field.Components = 9 -> nan
-            | Leaf.Sample((Source.Position | Source.InitialPosition), _, taken) when taken <> Derivative.None ->
-                nan
+            | Leaf.Sample((Source.Position | Source.InitialPosition), _, taken) when taken <> Derivative.None -> nan
             | Leaf.Sample(Source.Known field, _, Derivative.None) when field.Components = 1 -> 0.1
             | Leaf.Sample(Source.Deferred _, _, _)
             | Leaf.Placeholder _ -> nan

@@ -62,8 +62,7 @@ let coverage (mesh: Mesh) (description: Description) : unit =
 
         for condition in own do
             if topology.FaceKinds[kind].Period.Length > 0.0 && condition.Role <> Role.Auxiliary then
-                refuse
-                    $"The boundary \"{name}\" is periodic, so it takes no condition. Remove {condition} from it."
+                refuse $"The boundary \"{name}\" is periodic, so it takes no condition. Remove {condition} from it."
 
         for index, first in List.indexed own do
             for second in List.skip (index + 1) own do

@@ -79,6 +79,16 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
 
         assembly.Distribute(whole, correction);
     }
+
+    /// <summary>The share of a residual that the factors leave in the assembled system, by their rounding.</summary>
+    public double ShareLeft(AlignedArray<T> residual)
+    {
+        assembly.Collect(residual, whole);
+        double[] right = [.. whole];
+        factors.Solve(whole);
+        double left = right.Select((value, row) => Math.Pow(assembly.Matrix.RowTimes(row, whole) - value, 2)).Sum();
+        return Math.Sqrt(left / right.Sum(value => value * value));
+    }
 }
 
 /// <summary>The correction by algebraic multigrid of a level of degree 1 that is too large to factor.</summary>

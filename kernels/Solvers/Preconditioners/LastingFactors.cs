@@ -107,10 +107,6 @@ internal sealed class LastingFactors<T>(Level<T> level)
 
         factors.Renew(true);
         factors.Apply(residual, correction);
-        AlignedArray<T> defect = level.Layout.Borrow<T>();
-        level.Defect(correction, residual, defect);
-        double left = Math.Sqrt(level.Layout.Dot(defect, defect) / level.Layout.Dot(residual, residual));
-        level.Layout.Return(defect);
-        return left < MostDefect;
+        return factors.ShareLeft(residual) < MostDefect;
     }
 }

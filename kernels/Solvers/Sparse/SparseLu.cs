@@ -15,6 +15,8 @@ internal sealed unsafe class SparseLu<T>
     // Relative to the scaled matrix, whose diagonal is of size one.
     private const double Perturbation = 1e-8;
 
+    private const int MostMirrored = 1_000_000;
+
     private readonly SparseMatrix matrix;
     private readonly int[] order;
     private readonly int[] place;
@@ -31,6 +33,9 @@ internal sealed unsafe class SparseLu<T>
     private readonly double[] scale;
     private readonly AlignedArray<T> work;
     private readonly AlignedArray<T> gathered;
+
+    // For each entry of a matrix that is small enough to be factored often, the place of its transpose.
+    private readonly int[]? mirrors;
     private AlignedArray<T> factors = new(0);
 
     /// <summary>Analyses the pattern. Nothing is factored yet.</summary>
@@ -41,6 +46,8 @@ internal sealed unsafe class SparseLu<T>
         (this.matrix, order, place, fronts) = (matrix, tree.Order, tree.Place, tree.Fronts);
         (Entries, FactorFlops) = (tree.Entries, tree.Flops);
         (scale, work, gathered, stored) = (new double[n], new(n), new(n), new Stored[fronts.Count]);
+        int[] next = [.. matrix.Starts];
+        mirrors = matrix.Starts[n] <= MostMirrored ? Array.ConvertAll(matrix.Columns, column => next[column]++) : null;
         frontRows = [.. fronts.SelectMany(front => front.Rows)];
         inParent = new int[frontRows.Length];
         int[] local = new int[n];
@@ -258,22 +265,22 @@ internal sealed unsafe class SparseLu<T>
         for (int j = 0; j < front.Pivots; j++)
         {
             int row = order[front.Rows[j]];
+            Span<double> own = dense.Row(j);
             for (int k = matrix.Starts[row]; k < matrix.Starts[row + 1]; k++)
             {
                 int column = matrix.Columns[k];
-                double both = scale[row] * scale[column];
                 if (place[column] >= front.Rows[j])
                 {
-                    dense.Row(j)[local[place[column]]] += both * matrix.Values[k];
-                }
-
-                if (place[column] > front.Rows[j])
-                {
-                    dense.Row(local[place[column]])[j] += both * matrix.Values[matrix.Position(column, row)];
+                    (double both, int at) = (scale[row] * scale[column], local[place[column]]);
+                    own[at] += both * matrix.Values[k];
+                    if (at != j)
+                    {
+                        dense.Row(at)[j] += both * matrix.Values[mirrors?[k] ?? matrix.Position(column, row)];
+                    }
                 }
             }
 
-            dense.Row(j)[j] -= perturbed[row] ? Perturbation : 0;
+            own[j] -= perturbed[row] ? Perturbation : 0;
         }
     }
 
