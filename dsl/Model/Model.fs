@@ -76,16 +76,6 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
             | EffectKind.MeshVelocity given -> Some given
             | _ -> None)
 
-    /// The cells of a remeshed fluid are sound only once they are displaced, so its state starts as it was then.
-    let displaceAsRemeshed (history: History<Vector<m>>) =
-        match mesh.Domain.Level.Remeshed with
-        | null -> ()
-        | shape ->
-            for field in [ history.Current; history.Previous; history.Older; history.Past ] do
-                let data = (Fields.whole field).Data
-                data.InterpolateFrom shape.Displacement
-                mesh.Domain.Displacements.Add data |> ignore
-
     member internal _.Mesh: Mesh = mesh
     member internal _.State: State = bound ()
     member internal _.Settings: (string * string) list = List.ofSeq settings
@@ -93,6 +83,9 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
 
     /// Gets the degree of the velocity, before any field is made.
     member val internal BeforeFields: int -> unit = ignore with get, set
+
+    /// Gets the state, before any condition has read it.
+    member val internal AfterFields: State -> unit = ignore with get, set
 
     /// Whether the scheme has asked for the tolerance.
     member internal _.ReadsTolerance: bool = asked.Contains "tolerance"
@@ -149,7 +142,7 @@ type Model internal (mesh: Mesh, clock: Clock, description: Description, setting
                 not (defaultArg continuousPressure false)
             )
 
-        displaceAsRemeshed made.DisplacementHistory
+        this.AfterFields made
 
         // Each takes hold at once, so that a record's stress has what an extension has added to a law.
         let add (role: Role) (effects: Effect list) =

@@ -37,13 +37,25 @@ type internal Engine(case: Case) =
 
     let schemeSetting (name: string) = if isParameter name then None else settings.Setting name
 
+    /// The cells of a remeshed fluid are sound only once they are displaced, so its state starts as it was then.
+    let displaceAsRemeshed (state: State) =
+        let history = state.DisplacementHistory
+
+        match mesh.Domain.Level.Remeshed with
+        | null -> ()
+        | shape ->
+            for field in [ history.Current; history.Previous; history.Older; history.Past ] do
+                let data = (Fields.whole field).Data
+                data.InterpolateFrom shape.Displacement
+                mesh.Domain.Displacements.Add data |> ignore
+
     let model =
         let description =
             { description with
                 Tolerance = settings.Tolerance
                 Extensions = plan.Description.Extensions @ recorder.Extensions }
 
-        Model(mesh, clock, description, schemeSetting, BeforeFields = requireMemory)
+        Model(mesh, clock, description, schemeSetting, BeforeFields = requireMemory, AfterFields = displaceAsRemeshed)
 
     let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.automatic ())
     let stepper = settings.During(fun () -> scheme.Prepare model)

@@ -53,7 +53,8 @@ module internal Reading =
 
     let stressPower (state: State) (region: string) : Form<W> =
         List.sum
-            [ for own, _ in state.Densities -> dx (within own region) (ddot (resultant state own) (grad state.Velocity)) ]
+            [ for own, _ in state.Densities do
+                  dx (within own region) (ddot (resultant state own) (grad state.Velocity)) ]
 
     /// The rate of change of an integral by the scheme's own formula, plus another integral.
     let balance (name: string) (unit: string) (stock: State -> Form<'u>) (rest: State -> Form<'u / s>) : Probe<'u / s> =
@@ -85,7 +86,8 @@ module Probes =
             let axes = List.take mesh.Dimension [ vector (1.0, 0.0); second; vector (0.0, 0.0, 1.0) ]
 
             let direct =
-                [| for axis in axes -> MeanPressure.forceOn state surface axis - Reading.tractionOn state surface axis |]
+                [| for axis in axes do
+                       MeanPressure.forceOn state surface axis - Reading.tractionOn state surface axis |]
 
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let force, isCurrent = Array.zeroCreate<float<N>> axes.Length, ref false

@@ -3,8 +3,8 @@ namespace FsiDsl
 open System.Collections.Generic
 open FsiDsl.Kernels
 
-/// A case whose mesh may change. Each mesh gets an `Engine` of its own, which is set up as that of a resumed run is, and
-/// then takes over the state. The first one says what the case is, so a run stays the same run across a remeshing.
+/// A case whose mesh may change. Each mesh gets an `Engine` of its own, which is set up as that of a resumed run is,
+/// and then takes over the state. The first one says what the case is, so a run stays the same across a remeshing.
 [<Sealed>]
 type internal RemeshingEngine(case: Case) =
     /// In a checkpoint on a new mesh, the number that identifies the case's own.
