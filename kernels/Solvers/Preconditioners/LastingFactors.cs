@@ -20,7 +20,9 @@ internal sealed class LastingFactors<T>(Level<T> level)
 {
     // A V-cycle costs as much as about 150 entries an unknown, and an exact solve replaces several.
     private const double MostEntriesAnUnknown = 400;
-    private const long MostEntries = 64_000_000;
+
+    // Finding factors takes several times their memory, which a large run cannot spare.
+    private const long MostEntries = 8_000_000;
     private const int LeastPatience = 48;
 
     // One long solve does not show that an operator will last.
