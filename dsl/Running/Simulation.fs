@@ -64,7 +64,14 @@ type Simulation internal (engines: RemeshingEngine, setupStart: DateTime) =
     /// Steps to the end as `run` does, and writes the results from here on.
     member _.Run() : Results =
         try
-            RunLoop.runSince setupStart Host.Options runnable
+            let results = RunLoop.runSince setupStart Host.Options runnable
+
+            // Summing over the ranks is collective, so a run that fails on one of them prints only its times.
+            match Host.Machine.Profile with
+            | null -> ()
+            | profile -> Console.Error.Write(string (profile.WorkOverRanks()))
+
+            results
         finally
             if Host.Options.Profile then
                 Console.Error.Write(string Host.Machine.Profile)

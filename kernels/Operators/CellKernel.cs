@@ -74,6 +74,8 @@ internal sealed unsafe class CellKernel<T>
     private readonly int scratchBytes;
     private readonly nint bytesAhead;
     private readonly bool stores;
+    private readonly WorkCount? work;
+    private readonly long operationsABatch;
 
     /// <param name="cells">The cells or faces.</param>
     /// <param name="points">Where the program runs in each.</param>
@@ -126,7 +128,8 @@ internal sealed unsafe class CellKernel<T>
                 .Max();
         int spillSlot = temporarySlot + all.Select(access => access.Sampling.TemporarySlots).DefaultIfEmpty().Max();
         Emitted code = PointLoop(program);
-        pointLoop = code.Run;
+        (pointLoop, work) = (code.Run, cells.Mesh.Machine.Profile?.Work);
+        operationsABatch = Lanes * all.SelectMany(access => access.Sweeps).Append(code).Sum(part => part.Operations);
         scratchBytes =
             bytes * (spillSlot + all.SelectMany(access => access.Sweeps).Append(code).Max(part => part.SpillSlots));
         (temporary, spill) = (temporarySlot * Lanes, spillSlot * Lanes);
@@ -197,6 +200,7 @@ internal sealed unsafe class CellKernel<T>
     {
         T* memory = Memory;
         byte* ahead = (byte*)stored;
+        work?.Add(Work.Kernels, (end - begin) * operationsABatch);
         for (int batch = begin; batch < end; batch++)
         {
             foreach (ref readonly Move move in reads.AsSpan())
@@ -238,6 +242,7 @@ internal sealed unsafe class CellKernel<T>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Compute(T* memory, T* stored)
     {
+        work?.Add(Work.Kernels, operationsABatch);
         Sweep(evaluations, memory, null);
         pointLoop(memory, stored, uniforms.Pointer, weights.Pointer, memory + spill);
         Sweep(integrations, memory, null);

@@ -12,7 +12,11 @@ namespace FsiDsl.Kernels;
 internal unsafe delegate void Kernel(void* first, void* second, void* third, void* fourth, void* spill);
 
 /// <summary>A kernel, and how many vectors of room it needs for spilt values.</summary>
-internal sealed record Emitted(Kernel Run, int SpillSlots);
+internal sealed record Emitted(Kernel Run, int SpillSlots)
+{
+    /// <summary>The arithmetic instructions that one call executes.</summary>
+    public long Operations { get; init; }
+}
 
 /// <summary>A repetition, and how many numbers each pointer moves on in each round.</summary>
 internal sealed record Loop(int Count, params int[] Strides);
@@ -86,7 +90,12 @@ internal sealed unsafe class Emitter
         }
 
         // A delegate that is closed over its first argument is called without shuffling the others.
-        return new(Method(name, il => Nest(il, 0)).CreateDelegate<Kernel>(callees), OperandSlots + spilt.Count);
+        return new(Method(name, il => Nest(il, 0)).CreateDelegate<Kernel>(callees), OperandSlots + spilt.Count)
+        {
+            Operations = loops.Aggregate(
+                code.LongCount(step => step.Operation >= Operation.Sqrt),
+                (count, loop) => count * loop.Count),
+        };
     }
 
     private static DynamicMethod Method(string name, Action<ILGenerator> write)

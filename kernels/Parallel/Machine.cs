@@ -30,4 +30,10 @@ internal sealed class Machine(Communicator communicator, Team team, int vectorBy
     public Profile? Profile { get; init; }
 
     public Profile.Section Measure(string name) => Profile?.Enter(name) ?? default;
+
+    /// <summary>Counts operations for the profile, from any thread.</summary>
+    public void Count(Work kind, double operations) => Profile?.Work.Add(kind, operations);
+
+    /// <summary>What is counted until the result is disposed of is not this rank's own part of the work.</summary>
+    public WorkCount.Scope CountAs(Sharing sharing) => Profile?.Work.As(sharing) ?? default;
 }

@@ -4,13 +4,20 @@ using System.Text;
 
 namespace FsiDsl.Kernels;
 
-/// <summary>Wall time by nested, named section, on the thread that drives a run.</summary>
+/// <summary>Wall time by nested, named section, on the thread that drives a run; and counts of operations.</summary>
 internal sealed class Profile(Func<Communicator> ranks)
 {
+    /// <summary>The section in which a preconditioner is built or renewed. In the first step, that is set-up.</summary>
+    public const string Renewal = "renewal";
+
+    private const string Step = "step";
     private const double SmallestShareShown = 0.002;
 
     private readonly Node root = new(null);
     private Node? current;
+    private long steps;
+
+    public WorkCount Work { get; } = new();
 
     public Section Enter(string name)
     {
@@ -22,6 +29,9 @@ internal sealed class Profile(Func<Communicator> ranks)
 
         current = node;
         node.Calls++;
+        steps += name == Step ? 1 : 0;
+        node.WasInSetUp = Work.InSetUp;
+        Work.InSetUp = name == Renewal ? steps <= 1 : name != Step && Work.InSetUp;
         Count(node, -1);
         node.Ticks -= Stopwatch.GetTimestamp();
         return new Section(this);
@@ -34,6 +44,10 @@ internal sealed class Profile(Func<Communicator> ranks)
             parent.Children.Sum(child => (child.Key == name ? child.Value.Calls : 0) + Below(child.Value));
         return Below(root);
     }
+
+    /// <summary>The operations so far. Whatever follows the start of the first step, output too, is in steps.</summary>
+    [Collective]
+    public WorkTotals WorkOverRanks() => Work.Over(ranks(), steps);
 
     public override string ToString()
     {
@@ -73,6 +87,7 @@ internal sealed class Profile(Func<Communicator> ranks)
     {
         current!.Ticks += Stopwatch.GetTimestamp();
         Count(current, 1);
+        Work.InSetUp = current.WasInSetUp && (steps == 0 || Work.InSetUp);
         current = current.Parent;
     }
 
@@ -103,6 +118,8 @@ internal sealed class Profile(Func<Communicator> ranks)
         public long Ticks { get; set; }
 
         public long Calls { get; set; }
+
+        public bool WasInSetUp { get; set; }
 
         public (long Messages, long Bytes, long Reductions) Traffic { get; set; }
     }

@@ -66,6 +66,7 @@ internal sealed class LinearSolver
     [MemberNotNull(nameof(recipe), nameof(krylov))]
     public void Use(PreconditionerRecipe next, bool symmetric)
     {
+        using Profile.Section timing = Level.Mesh.Machine.Measure(Profile.Renewal);
         (recipe, Symmetric, Schedule, numbers) = (next, symmetric, new(), null);
         krylov = new Krylov<float>(Level, Scaling, recipe, System);
 
@@ -200,7 +201,7 @@ internal sealed class LinearSolver
 
     private void Renew(bool full)
     {
-        using Profile.Section timing = Level.Mesh.Machine.Measure("renewal");
+        using Profile.Section timing = Level.Mesh.Machine.Measure(Profile.Renewal);
         if (full)
         {
             Garbage.MakeRoom(Level.Mesh);

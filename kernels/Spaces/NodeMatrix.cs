@@ -59,6 +59,9 @@ internal sealed unsafe class NodeMatrix
         fill((row, column, weight) => stream[next[row]++] = new Entry(column, weight));
     }
 
+    /// <summary>About the number of its entries.</summary>
+    public int Size => runs is null ? stream.Length - rowCount : rowCount;
+
     public void Multiply<T>(Team team, T* x, T* y, int components, double scale, bool add)
         where T : unmanaged, IFloatingPointIeee754<T> => team.Split(rowCount, 4_096, (_, begin, end) =>
         {

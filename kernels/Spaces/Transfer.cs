@@ -8,13 +8,13 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal sealed unsafe class Transfer
 {
-    private readonly Team team;
+    private readonly Machine machine;
     private readonly NodeMatrix forward;
     private readonly NodeMatrix backward;
 
     private Transfer(Numbering source, Numbering target)
     {
-        team = target.Mesh.Machine.Team;
+        machine = target.Mesh.Machine;
         void Fill(Action<int, int, float> add) => ForEachNode(source, target, (node, from, weights) =>
             {
                 foreach ((int a, double weight) in weights)
@@ -84,12 +84,19 @@ internal sealed unsafe class Transfer
 
     /// <summary>target = scale × P source, or that added to the target.</summary>
     public void Interpolate<T>(T* source, T* target, int components, double scale, bool add)
-        where T : unmanaged, IFloatingPointIeee754<T> => forward.Multiply(team, source, target, components, scale, add);
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        machine.Count(Work.Transfers, 2.0 * components * forward.Size);
+        forward.Multiply(machine.Team, source, target, components, scale, add);
+    }
 
     /// <summary>This rank's share of the same with Pᵀ, from target to source. An exchange completes it.</summary>
     public void Restrict<T>(T* target, T* source, int components, double scale, bool add)
-        where T : unmanaged, IFloatingPointIeee754<T> =>
-        backward.Multiply(team, target, source, components, scale, add);
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        machine.Count(Work.Transfers, 2.0 * components * backward.Size);
+        backward.Multiply(machine.Team, target, source, components, scale, add);
+    }
 }
 
 /// <summary>A transfer for each field of a system.</summary>

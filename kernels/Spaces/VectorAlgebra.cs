@@ -13,7 +13,13 @@ internal sealed unsafe partial class Layout
     // A tile of one vector stays in the first-level cache while many others pass by it.
     private const int Tile = 1_024;
 
-    public void Split(Action<int, int, int> work) => Machine.Team.Split(Length, WorthSharing, work);
+    /// <param name="work">Gets a part, and the range of its entries.</param>
+    /// <param name="terms">The products that it adds up for an entry, as the profile counts them.</param>
+    public void Split(Action<int, int, int> work, int terms = 1)
+    {
+        Machine.Count(Work.Vectors, 2.0 * terms * Length);
+        Machine.Team.Split(Length, WorthSharing, work);
+    }
 
     public void Clear<T>(AlignedArray<T> x)
         where T : unmanaged => Split((_, begin, end) => x.Span[begin..end].Clear());
@@ -147,7 +153,8 @@ internal sealed unsafe partial class Layout
                         );
                     }
                 }
-            }
+            },
+            weights.Length
         );
 
     [Collective]
@@ -199,7 +206,8 @@ internal sealed unsafe partial class Layout
                         add(partial.AsSpan(part * stride, count), f, start, Math.Min(Tile, stop - start));
                     }
                 }
-            }
+            },
+            count
         );
         for (int i = 0; i < partial.Length; i += stride)
         {

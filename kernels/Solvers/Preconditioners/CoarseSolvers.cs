@@ -54,6 +54,8 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
         using Profile.Section timing = machine.Measure("factorisation");
         if ((full || cheap) && assembly.Update())
         {
+            using WorkCount.Scope sharing = machine.CountAs(Sharing.Repeated);
+            machine.Count(Work.Factorisation, factors.FactorFlops);
             factors.Factor();
             pivoted = null;
             if (Safeguards is not null && PivotingLu.IsNeeded(assembly.Matrix, factors.Solve))
@@ -68,6 +70,8 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
     {
         using Profile.Section timing = machine.Measure("coarse solve");
         assembly.Collect(residual, whole);
+        using WorkCount.Scope sharing = machine.CountAs(Sharing.Repeated);
+        machine.Count(Work.TriangularSolves, 2.0 * Entries);
         if (pivoted is null)
         {
             factors.Solve(whole);
@@ -122,7 +126,8 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
             bool symmetric = terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply);
             whole = new double[assembly.Size];
             bool elliptic = symmetric && MassShare(Modes(false)[0]) < LargestMassShare;
-            var matrix = BlockMatrix.From(mesh.Machine.Team, assembly.Matrix, system.Unknowns[0].Space.Components);
+            using WorkCount.Scope sharing = mesh.Machine.CountAs(Sharing.Repeated);
+            var matrix = BlockMatrix.From(mesh.Machine, assembly.Matrix, system.Unknowns[0].Space.Components);
             if (hierarchy is not null && elliptic == wasElliptic && ++reuses % ReusesOfAggregates > 0)
             {
                 hierarchy.Renew(matrix);
@@ -130,7 +135,7 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
             }
 
             (hierarchy, wasElliptic) =
-                (new Aggregation(mesh.Machine.Team, matrix, Modes(elliptic), elliptic), elliptic);
+                (new Aggregation(mesh.Machine, matrix, Modes(elliptic), elliptic), elliptic);
         }
     }
 
@@ -138,6 +143,7 @@ internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh
     {
         using Profile.Section timing = mesh.Machine.Measure("coarse solve");
         assembly.Collect(residual, whole);
+        using WorkCount.Scope sharing = mesh.Machine.CountAs(Sharing.Repeated);
         hierarchy!.Correct(whole, whole);
         assembly.Distribute(whole, correction);
     }

@@ -11,6 +11,7 @@ internal sealed unsafe class Aggregation
 {
     private const int LargestFactored = 1_200;
 
+    private readonly Machine machine;
     private readonly BlockMatrix prolongation;
     private readonly BlockMatrix restriction;
     private readonly double[] right;
@@ -21,17 +22,18 @@ internal sealed unsafe class Aggregation
     private BlockMatrix coarse;
     private double[] inverseDiagonal;
 
-    /// <param name="team">The threads.</param>
+    /// <param name="machine">The threads.</param>
     /// <param name="matrix">The level above, with a block a node. Rows with no diagonal are left out.</param>
     /// <param name="modes">Vectors that cost little energy, which each aggregate will represent exactly.</param>
     /// <param name="smoothed">Whether the prolongation gets a Jacobi step.</param>
     /// <param name="threshold">How strongly two nodes must be coupled to be neighbours.</param>
-    public Aggregation(Team team, BlockMatrix matrix, double[][] modes, bool smoothed, double threshold = 0.08)
+    public Aggregation(Machine machine, BlockMatrix matrix, double[][] modes, bool smoothed, double threshold = 0.08)
     {
+        this.machine = machine;
         double[] inverse = matrix.InverseDiagonal();
-        (int[] aggregateOf, int count) = Aggregate(Strength(team, matrix, threshold));
-        (BlockMatrix tentative, double[][] coarseModes) = Tentative(team, inverse, modes, aggregateOf, count);
-        prolongation = smoothed ? Smooth(team, matrix, inverse, tentative) : tentative;
+        (int[] aggregateOf, int count) = Aggregate(Strength(machine, matrix, threshold));
+        (BlockMatrix tentative, double[][] coarseModes) = Tentative(machine, inverse, modes, aggregateOf, count);
+        prolongation = smoothed ? Smooth(machine, matrix, inverse, tentative) : tentative;
         restriction = prolongation.Transposed();
         coarse = restriction.Times(matrix.Times(prolongation));
         inverseDiagonal = coarse.InverseDiagonal();
@@ -42,10 +44,11 @@ internal sealed unsafe class Aggregation
             SparseMatrix scalars = coarse.ToScalars();
             last = (scalars, new SparseLu<double>(scalars));
             last.Value.Factors.Factor();
+            machine.Count(Work.Factorisation, last.Value.Factors.FactorFlops);
         }
         else
         {
-            below = new Aggregation(team, coarse, coarseModes, smoothed, threshold / 2);
+            below = new Aggregation(machine, coarse, coarseModes, smoothed, threshold / 2);
         }
     }
 
@@ -59,6 +62,7 @@ internal sealed unsafe class Aggregation
         {
             coarse.ToScalars().Values.CopyTo(scalars.Values, 0);
             factors.Factor();
+            machine.Count(Work.Factorisation, factors.FactorFlops);
         }
     }
 
@@ -70,6 +74,7 @@ internal sealed unsafe class Aggregation
         {
             right.CopyTo(solution, 0);
             last!.Value.Factors.Solve(solution);
+            machine.Count(Work.TriangularSolves, 2.0 * last.Value.Factors.Entries);
         }
         else
         {
@@ -86,7 +91,7 @@ internal sealed unsafe class Aggregation
     }
 
     /// <summary>For each node its strong neighbours, strongest first; null for a node that is wholly given.</summary>
-    private static int[]?[] Strength(Team team, BlockMatrix matrix, double threshold)
+    private static int[]?[] Strength(Machine machine, BlockMatrix matrix, double threshold)
     {
         double Square(int node, int other) =>
             matrix.Columns(node).IndexOf(other) is >= 0 and int entry
@@ -95,7 +100,7 @@ internal sealed unsafe class Aggregation
                 : 0;
         double[] size = [.. Enumerable.Range(0, matrix.RowCount).Select(node => Math.Sqrt(Square(node, node)))];
         int[]?[] neighbours = new int[size.Length][];
-        team.Split(size.Length, 256, (_, begin, end) =>
+        machine.Team.Split(size.Length, 256, (_, begin, end) =>
         {
             for (int node = begin; node < end; node++)
             {
@@ -147,7 +152,7 @@ internal sealed unsafe class Aggregation
     /// The modes, cut into aggregates and made orthonormal on each; and their coefficients in that basis.
     /// </summary>
     private static (BlockMatrix, double[][]) Tentative(
-        Team team,
+        Machine machine,
         double[] inverseDiagonal,
         double[][] modes,
         int[] aggregateOf,
@@ -160,7 +165,7 @@ internal sealed unsafe class Aggregation
         var members = Enumerable.Range(0, inverseDiagonal.Length)
             .Where(row => inverseDiagonal[row] != 0)
             .ToLookup(row => aggregateOf[row / block]);
-        team.Split(count, 64, (_, begin, end) =>
+        machine.Team.Split(count, 64, (_, begin, end) =>
         {
             for (int aggregate = begin; aggregate < end; aggregate++)
             {
@@ -185,7 +190,7 @@ internal sealed unsafe class Aggregation
                 }
             }
         });
-        var tentative = new BlockMatrix(team, (aggregateOf.Length, count), (block, m), (node, row) =>
+        var tentative = new BlockMatrix(machine, (aggregateOf.Length, count), (block, m), (node, row) =>
         {
             if (aggregateOf[node] >= 0)
             {
@@ -196,7 +201,7 @@ internal sealed unsafe class Aggregation
     }
 
     /// <summary>A Jacobi step, damped by the largest eigenvalue as the power method finds it.</summary>
-    private static BlockMatrix Smooth(Team team, BlockMatrix matrix, double[] inverse, BlockMatrix tentative)
+    private static BlockMatrix Smooth(Machine machine, BlockMatrix matrix, double[] inverse, BlockMatrix tentative)
     {
         double[] x = [.. inverse.Select((_, i) => NodeKey.Seeded(i).Noise(0))],
             product = new double[x.Length];
@@ -210,7 +215,7 @@ internal sealed unsafe class Aggregation
         double[] factors = product;
         TensorPrimitives.Multiply(inverse, -4 / (3 * TensorPrimitives.Norm(x)), factors);
         (int height, int width) = (tentative.Height, tentative.Width);
-        return new(team, (tentative.RowCount, tentative.ColumnCount), (height, width), (node, row) =>
+        return new(machine, (tentative.RowCount, tentative.ColumnCount), (height, width), (node, row) =>
         {
             if (tentative.Columns(node) is [int aggregate])
             {
@@ -228,6 +233,7 @@ internal sealed unsafe class Aggregation
     private void Sweep(bool forwards)
     {
         int size = coarse.Height;
+        machine.Count(Work.SparseProducts, 2.0 * coarse.Size);
         double* products = stackalloc double[size];
         fixed (double* x = solution)
         {

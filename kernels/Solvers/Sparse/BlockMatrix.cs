@@ -12,17 +12,22 @@ internal sealed unsafe class BlockMatrix
     // Fewer numbers than this are not worth another thread's while.
     private const int WorthSharing = 20_000;
 
-    private readonly Team team;
+    private readonly Machine machine;
     private readonly int[] starts;
     private readonly int[] columns = [];
     private readonly AlignedArray<double> values = new(0);
 
     /// <summary>Builds a matrix row by row. The callback sees each row twice, first for its pattern.</summary>
-    public BlockMatrix(Team team, (int Rows, int Columns) count, (int Height, int Width) block, Action<int, Row> fill)
+    public BlockMatrix(
+        Machine machine,
+        (int Rows, int Columns) count,
+        (int Height, int Width) block,
+        Action<int, Row> fill
+    )
     {
-        (this.team, ColumnCount, Height, Width) = (team, count.Columns, block.Height, block.Width);
+        (this.machine, ColumnCount, Height, Width) = (machine, count.Columns, block.Height, block.Width);
         starts = new int[count.Rows + 1];
-        void Pass(bool counting) => team.Split(count.Rows, 256, (_, begin, end) =>
+        void Pass(bool counting) => machine.Team.Split(count.Rows, 256, (_, begin, end) =>
         {
             var row = new Row(this, counting);
             for (int i = begin; i < end; i++)
@@ -30,6 +35,8 @@ internal sealed unsafe class BlockMatrix
                 row.Begin(i);
                 fill(i, row);
             }
+
+            machine.Count(Work.SparseProducts, row.Operations);
         });
         Pass(counting: true);
         for (int i = 0; i < count.Rows; i++)
@@ -39,19 +46,23 @@ internal sealed unsafe class BlockMatrix
 
         (columns, values) = (new int[starts[^1]], new((long)starts[^1] * Height * Width));
         Pass(counting: false);
+        machine.Count(Work.SparseProducts, values.Length);
     }
 
     public int RowCount => starts.Length - 1;
 
     public int ColumnCount { get; }
 
+    /// <summary>The numbers in all the blocks.</summary>
+    public int Size => values.Length;
+
     public int Height { get; }
 
     public int Width { get; }
 
     /// <summary>The same matrix in square blocks.</summary>
-    public static BlockMatrix From(Team team, SparseMatrix matrix, int size) =>
-        new(team, (matrix.RowCount / size, matrix.ColumnCount / size), (size, size), (i, row) =>
+    public static BlockMatrix From(Machine machine, SparseMatrix matrix, int size) =>
+        new(machine, (matrix.RowCount / size, matrix.ColumnCount / size), (size, size), (i, row) =>
         {
             for (int a = 0; a < size; a++)
             {
@@ -95,7 +106,7 @@ internal sealed unsafe class BlockMatrix
     }
 
     public BlockMatrix Times(BlockMatrix other) =>
-        new(team, (RowCount, other.ColumnCount), (Height, other.Width), (i, row) => AddProduct(i, other, null, row));
+        new(machine, (RowCount, other.ColumnCount), (Height, other.Width), (i, row) => AddProduct(i, other, null, row));
 
     /// <summary>Adds a row of this matrix, scaled if there are factors for its lines, times another matrix.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -106,6 +117,7 @@ internal sealed unsafe class BlockMatrix
         foreach (int middle in Columns(i))
         {
             double* right = other.Block(middle, 0);
+            row.Operations += other.Columns(middle).Length * (row.IsCounting ? 1 : 2 * height * inner * width);
             foreach (int column in other.Columns(middle))
             {
                 double* sum = row[column];
@@ -154,7 +166,7 @@ internal sealed unsafe class BlockMatrix
             }
         }
 
-        return new(team, (ColumnCount, RowCount), (Width, Height), (j, row) =>
+        return new(machine, (ColumnCount, RowCount), (Width, Height), (j, row) =>
         {
             for (int k = first[j]; k >= 0; k = links[k].Next)
             {
@@ -172,8 +184,10 @@ internal sealed unsafe class BlockMatrix
     }
 
     /// <summary>y = A x.</summary>
-    public void Multiply(double[] x, double[] y) =>
-        team.Split(RowCount, values.Length < WorthSharing ? int.MaxValue : 0, (_, begin, end) =>
+    public void Multiply(double[] x, double[] y)
+    {
+        machine.Count(Work.SparseProducts, 2.0 * values.Length);
+        machine.Team.Split(RowCount, values.Length < WorthSharing ? int.MaxValue : 0, (_, begin, end) =>
         {
             fixed (double* source = x, target = y)
             {
@@ -183,6 +197,7 @@ internal sealed unsafe class BlockMatrix
                 }
             }
         });
+    }
 
     /// <summary>The lines of one row of blocks, each times x.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -245,6 +260,9 @@ internal sealed unsafe class BlockMatrix
 
         /// <summary>Whether only the pattern is wanted, and values are thrown away.</summary>
         public bool IsCounting => counting;
+
+        /// <summary>Those of the products that went into this thread's rows.</summary>
+        public long Operations { get; set; }
 
         /// <summary>The block in a column. It is zero when it is first asked for.</summary>
         public double* this[int column]

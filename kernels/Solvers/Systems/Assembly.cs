@@ -89,6 +89,10 @@ internal sealed unsafe class Assembly
         Array.Clear(pattern.Values);
         CellMatrices.ForEachColumn(level.Operator, _ => true, AddColumn);
         ranks.Sum(pattern.Values);
+        level.Mesh.Machine.Count(Work.Assembly, level.Operator.Summands.Sum(summand =>
+            (double)summand.Cells.Cells.Length
+            * summand.Apply.Reads.Sum(read => read.NodalSlots)
+            * summand.Apply.Writes.Sum(write => write.NodalSlots)));
         var oblique =
             from node in level.Constraints.Oblique
             where Array.BinarySearch(owned, node.Entry) >= 0
