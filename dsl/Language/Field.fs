@@ -305,11 +305,11 @@ type Field =
 
     static member private Array<'q when 'q :> Quantity>(name: string, region: string option) : 'q =
         Field.deferred name (fun mesh ->
-            let arrays, wanted = mesh.Source.Arrays, Fields.partsOf<'q>()
+            let arrays, wanted = mesh.Share.Source.Arrays, Fields.partsOf<'q>()
 
             match arrays |> Array.tryFind (fun array -> array.Name = name) with
             | Some array when array.Components = wanted || (wanted = 3 && array.Components = mesh.Dimension) ->
-                let all = Refinement.Field(mesh.Domain.Level, mesh.Source, array)
+                let all = Refinement.Field(mesh.Domain.Level, mesh.Share, array)
 
                 let data =
                     FieldData(all.Mesh, all.Recipe.Within(mesh.Domain.Topology.Parts(defaultArg region everywhere)))
@@ -323,7 +323,7 @@ type Field =
             | Some array -> refuse $"The array {name} has {array.Components} components, and {wanted} are needed."
             | None ->
                 let known = if arrays.Length = 0 then "none" else arrays |> Array.map _.Name |> String.concat ", "
-                refuse $"The mesh {mesh.Source.Name} has no array \"{name}\". Its arrays are: {known}.")
+                refuse $"The mesh {mesh.Summary.Name} has no array \"{name}\". Its arrays are: {known}.")
 
     static member scalarArray<[<Measure>] 'u>(name: string, ?region: string) : Scalar<'u> = Field.Array(name, region)
 

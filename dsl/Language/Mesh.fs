@@ -20,11 +20,16 @@ module Selections =
 
     let without (part: string) (whole: string) : string = join '\\' [ whole; part ]
 
+[<RequireQualifiedAccess; NoEquality; NoComparison>]
+type internal MeshEdit =
+    | Plain of (MeshSource -> MeshSource)
+    | Scripted of call: (float[] -> unit) * edit: (Action<float[][]> -> MeshSource -> MeshSource)
+
 type internal MeshRecipe =
     { Files: string list
       Make: string list -> MeshSource
       Draw: (PeriodicPair[] -> MeshSource) option
-      Edits: (MeshSource -> MeshSource) list
+      Edits: MeshEdit list
       Curves: RoundBoundary list
       Refinements: int
       IsAxisymmetric: bool
@@ -32,33 +37,76 @@ type internal MeshRecipe =
       SlipWalls: string
       Machine: Machine option }
 
-type internal Unrefined = { Content: MeshSource }
+type internal Unrefined = { Content: WholeMesh; Own: Lazy<MeshShare> }
+
+/// The first rank alone reads and edits a mesh.
+module private FirstRank =
+    /// Calls a function with the points that the first rank foretells, until that sends none.
+    let private follow (ranks: Communicator) (call: float[] -> unit) =
+        let batches = Seq.initInfinite (fun _ -> ranks.AllGatherOf(Array.empty<float>)[0])
+        let mutable failure: exn option = None
+
+        for batch in Seq.takeWhile (Array.isEmpty >> not) batches do
+            try
+                batch |> Array.chunkBySize 3 |> Array.iter call
+            with error ->
+                failure <- failure |> Option.orElse (Some error)
+
+        failure |> Option.iter Runtime.ExceptionServices.ExceptionDispatchInfo.Throw
+
+    let private apply (ranks: Communicator) (edit: MeshEdit) (source: MeshSource option) =
+        match edit, source with
+        | MeshEdit.Plain change, _ -> Option.map change source
+        | MeshEdit.Scripted(call, _), None ->
+            follow ranks call
+            None
+        | MeshEdit.Scripted(_, change), Some whole ->
+            let foretell (points: float[][]) = ranks.AllGatherOf(Array.concat points) |> ignore
+
+            try
+                Some(change (Action<float[][]> foretell) whole)
+            finally
+                foretell [||]
+
+    let read (ranks: Communicator) (recipe: MeshRecipe) : WholeMesh =
+        let source = ref None
+        let make () = source.Value <- Some(recipe.Make(List.map Host.Options.Relocate recipe.Files))
+        Agreement.OnRoot(ranks, make)
+
+        for edit in
+            recipe.Edits
+            @ [ if recipe.IsAxisymmetric then
+                    MeshEdit.Plain Revolution.WithAxis ] do
+            Agreement.Together(ranks, (fun () -> source.Value <- apply ranks edit source.Value))
+
+        let stored (whole: MeshSource) =
+            StoredMesh(whole.WithPeriods(Array.ofList recipe.Periods), Array.ofList recipe.Curves, recipe.SlipWalls)
+
+        WholeMesh(ranks, source.Value |> Option.map stored |> Option.toObj)
 
 [<Sealed>]
 type Mesh internal (recipe: MeshRecipe) as this =
-    let source =
+    let whole =
         lazy
-            (let edited = List.fold (|>) (recipe.Make(List.map Host.Options.Relocate recipe.Files)) recipe.Edits
-             let whole = if recipe.IsAxisymmetric then Revolution.WithAxis edited else edited
-             whole.WithPeriods(Array.ofList recipe.Periods))
+            (let ranks = recipe.Machine |> Option.map _.Communicator
+             FirstRank.read (defaultArg ranks Host.Options.Communicator) recipe)
+
+    let share = lazy (whole.Value.Deal recipe.Refinements)
+    let summary () = whole.Value.Summary
 
     let domain =
         lazy
             (let machine = recipe.Machine |> Option.defaultWith (fun () -> Host.Machine)
 
-             let made =
-                 Domain(
-                     Refinement.Build(machine, source.Value, recipe.Curves, recipe.Refinements, recipe.SlipWalls),
-                     Owner = this
-                 )
+             let made = Domain(Refinement.Build(machine, share.Value, recipe.Curves, recipe.SlipWalls), Owner = this)
 
              made.Topology.IsAxisymmetric <- recipe.IsAxisymmetric
 
              if recipe.IsAxisymmetric && made.Topology.Seams.Translations |> Seq.exists (fun step -> step.Y <> 0.0) then
                  refuse "An axisymmetric mesh can be periodic only along its axis, which is x."
 
-             if source.Value.Note <> "" then
-                 made.Announce source.Value.Note
+             if summary().Note <> "" then
+                 made.Announce(summary().Note)
 
              made)
 
@@ -75,8 +123,11 @@ type Mesh internal (recipe: MeshRecipe) as this =
               SlipWalls = ""
               Machine = None }
 
-    static let edited (edit: MeshSource -> MeshSource) (mesh: Mesh) =
-        Mesh { mesh.Recipe with Edits = mesh.Recipe.Edits @ [ edit ] }
+    static let withEdit (edit: MeshEdit) (mesh: Mesh) = Mesh { mesh.Recipe with Edits = mesh.Recipe.Edits @ [ edit ] }
+    static let edited (edit: MeshSource -> MeshSource) = withEdit (MeshEdit.Plain edit)
+
+    static let scripted (call: float[] -> unit) (edit: Action<float[][]> -> MeshSource -> MeshSource) =
+        withEdit (MeshEdit.Scripted(call, edit))
 
     static let rounded (boundaries: string list) (centre: float[]) (axis: float[]) (radius: float<m>) (mesh: Mesh) =
         if not (radius > 0.0<m>) then
@@ -90,7 +141,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
     static let point (x: float[]) = x[0] * 1.0<m>, x[1] * 1.0<m>, x[2] * 1.0<m>
 
     member internal _.Recipe: MeshRecipe = recipe
-    member internal _.Unrefined: Unrefined = { Content = source.Value }
+    member internal _.Unrefined: Unrefined = { Content = whole.Value; Own = share }
     member internal _.Domain: Domain = domain.Value
 
     static member internal Resolve(path: string, script: string option) : string =
@@ -110,16 +161,16 @@ type Mesh internal (recipe: MeshRecipe) as this =
         Host.Files.Enqueue full
         full
 
-    member _.Dimension: int = source.Value.Dimension
+    member _.Dimension: int = summary().Dimension
 
     member _.IsAxisymmetric: bool = recipe.IsAxisymmetric
 
-    member _.SpaceDimension: int = if recipe.IsAxisymmetric then 3 else source.Value.Dimension
+    member _.SpaceDimension: int = if recipe.IsAxisymmetric then 3 else summary().Dimension
 
-    member _.IsRemeshed: bool = not (isNull source.Value.Remeshed)
+    member _.IsRemeshed: bool = summary().Remeshes > 0
 
     member _.Cells: int64 =
-        int64 source.Value.Cells.Length
+        int64 (summary().CellCount)
         * pown (int64 (Subdivision.ChildCount this.Dimension)) recipe.Refinements
 
     member _.Regions: string list = List.ofArray domain.Value.Topology.RegionNames
@@ -146,7 +197,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
 
     override _.ToString() : string =
         let names dimension =
-            source.Value.Groups
+            summary().Groups
             |> Array.filter (fun group -> group.Dimension = dimension)
             |> Array.map (fun group -> if group.Name = "" then string group.Number else group.Name)
             |> String.concat ", "
@@ -160,7 +211,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
         let periodic = String.concat "" [ for pair in recipe.Periods -> $", {pair.Near} joined to {pair.Far}" ]
         let revolved = if recipe.IsAxisymmetric then ", axisymmetric" else ""
 
-        $"{source.Value.Name}: {this.Cells} cells in {this.Dimension}D{revolved}{periodic}{refined}; "
+        $"{summary().Name}: {this.Cells} cells in {this.Dimension}D{revolved}{periodic}{refined}; "
         + $"regions {names this.Dimension}; boundaries {names (this.Dimension - 1)}"
 
     static member read(paths: string list, ?unit: float<m>, [<CallerFilePath>] ?script: string) : Mesh =
@@ -175,7 +226,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
               Draw = None
               Edits =
                 [ if factor <> 1.0 then
-                      fun source -> MeshEditing.Mapped(source, Array.map ((*) factor)) ]
+                      MeshEdit.Plain(fun source -> MeshEditing.Mapped(source, Array.map ((*) factor))) ]
               Curves = []
               Refinements = 0
               IsAxisymmetric = false
@@ -240,13 +291,16 @@ type Mesh internal (recipe: MeshRecipe) as this =
     static member tetrahedra(mesh: Mesh) : Mesh = edited Reading.CellSplitting.IntoTetrahedra mesh
 
     static member map (move: float<m> * float<m> * float<m> -> float<m> * float<m> * float<m>) (mesh: Mesh) : Mesh =
-        edited (fun source -> MeshEditing.Mapped(source, point >> move >> numbers)) mesh
+        let edit (foretell: Action<float[][]>) source = MeshEditing.Mapped(source, point >> move >> numbers, foretell)
+        scripted (point >> move >> ignore) edit mesh
 
     static member region (name: string) (test: float<m> * float<m> * float<m> -> bool) (mesh: Mesh) : Mesh =
-        edited (fun source -> MeshEditing.WithRegion(source, name, point >> test)) mesh
+        let edit (foretell: Action<float[][]>) source = MeshEditing.WithRegion(source, name, point >> test, foretell)
+        scripted (point >> test >> ignore) edit mesh
 
     static member boundary (name: string) (test: float<m> * float<m> * float<m> -> bool) (mesh: Mesh) : Mesh =
-        edited (fun source -> MeshEditing.WithBoundary(source, name, point >> test)) mesh
+        let edit (foretell: Action<float[][]>) source = MeshEditing.WithBoundary(source, name, point >> test, foretell)
+        scripted (point >> test >> ignore) edit mesh
 
     static member only (region: string) (mesh: Mesh) : Mesh =
         edited (fun source -> MeshEditing.Only(source, region)) mesh
@@ -277,4 +331,13 @@ type Mesh internal (recipe: MeshRecipe) as this =
 [<AutoOpen>]
 module internal MeshInternals =
     type Mesh with
-        member this.Source: MeshSource = this.Unrefined.Content
+        member this.Summary: MeshSummary = this.Unrefined.Content.Summary
+        member this.Share: MeshShare = this.Unrefined.Own.Value
+
+        member this.Source: MeshSource =
+            match this.Unrefined.Content.Source with
+            | null -> invalidOp "Only the first rank has the whole mesh."
+            | source -> source
+
+        member this.FromWhole(describe: MeshSource -> string) : string =
+            Agreement.FromRoot(this.Domain.Level.Machine.Communicator, (fun () -> describe this.Source))

@@ -21,15 +21,24 @@ module Selections =
     /// A region or a boundary without the given part of it.
     val without: part: string -> whole: string -> string
 
+/// A change to an unrefined mesh, which the first rank makes.
+[<RequireQualifiedAccess; NoEquality; NoComparison>]
+type internal MeshEdit =
+    | Plain of (MeshSource -> MeshSource)
+    /// One that asks a function of the script about points. The function may probe a field, which is collective, so
+    /// the edit foretells its points, and the other ranks call the function with them too.
+    | Scripted of call: (float[] -> unit) * edit: (System.Action<float[][]> -> MeshSource -> MeshSource)
+
 /// Where a mesh comes from, and what is done to it.
 type internal MeshRecipe =
     {
         /// The files as the script named them, made absolute.
         Files: string list
+        /// Only the first rank calls it.
         Make: string list -> MeshSource
         /// For a drawing, what `Make` becomes once some boundaries have to be divided alike.
         Draw: (PeriodicPair[] -> MeshSource) option
-        Edits: (MeshSource -> MeshSource) list
+        Edits: MeshEdit list
         Curves: RoundBoundary list
         Refinements: int
         IsAxisymmetric: bool
@@ -40,7 +49,7 @@ type internal MeshRecipe =
     }
 
 /// No member of a public type may name a type of the kernels, or a script would need a reference to them too.
-type internal Unrefined = { Content: MeshSource }
+type internal Unrefined = { Content: WholeMesh; Own: Lazy<MeshShare> }
 
 /// A mesh with its refinements. It is a recipe: nothing is read or refined until a field or a case needs it.
 [<Sealed>]
@@ -158,4 +167,14 @@ type Mesh =
 [<AutoOpen>]
 module internal MeshInternals =
     type Mesh with
+        /// What all ranks know of the whole unrefined mesh.
+        member Summary: MeshSummary
+
+        /// This rank's unrefined cells.
+        member Share: MeshShare
+
+        /// The whole unrefined mesh. Only the first rank may ask for it, and must not keep it.
         member Source: MeshSource
+
+        /// A text that the first rank makes from the whole unrefined mesh, on all ranks. Collective.
+        member FromWhole: describe: (MeshSource -> string) -> string

@@ -154,11 +154,7 @@ type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect l
         member _.Events = List.ofSeq domain.Events
         member _.Unknowns = Field.size state.Velocity + Field.size state.Pressure
 
-        member _.Remeshes =
-            match mesh.Source.Remeshed with
-            | null -> 0
-            | remeshed -> remeshed.Count
-
+        member _.Remeshes = mesh.Summary.Remeshes
         member _.Threads = domain.Level.Machine.Team.Size
         member _.Lanes = domain.Level.Machine.Lanes
         member _.Time = domain.Time

@@ -3,25 +3,36 @@ using FsiDsl.Kernels.Reading;
 namespace FsiDsl.Kernels;
 
 /// <summary>
-/// Changes to an unrefined mesh's points and groups. A predicate gets the three coordinates of a centre.
+/// Changes to an unrefined mesh's points and groups. A predicate gets the three coordinates of a centre. A
+/// <c>foretell</c> is given each batch of points before the function is asked about them.
 /// </summary>
 internal static class MeshEditing
 {
-    public static MeshSource Mapped(MeshSource source, Func<double[], double[]> map) =>
+    private const int Batch = 4_096;
+
+    public static MeshSource Mapped(
+        MeshSource source, Func<double[], double[]> map, Action<double[][]>? foretell = null) =>
         source with
         {
-            Points = [.. source.Points.Chunk(3).SelectMany(x => map(x).Select((y, i) => i < source.Dimension ? y : 0))],
+            Points =
+            [
+                .. Answers(source.Points.Chunk(3), map, foretell)
+                    .SelectMany(image => image.Select((y, i) => i < source.Dimension ? y : 0)),
+            ],
         };
 
     /// <summary>Moves the chosen cells out of their regions into this one.</summary>
-    public static MeshSource WithRegion(MeshSource source, string name, Func<double[], bool> chosen)
+    public static MeshSource WithRegion(
+        MeshSource source, string name, Func<double[], bool> chosen, Action<double[][]>? foretell = null)
     {
-        int[] cells = [.. Enumerable.Range(0, source.Cells.Length).Where(c => chosen(Centre(source, source.Cells[c])))];
+        bool[] answers = [.. Answers(source.Cells.Select(cell => Centre(source, cell)), chosen, foretell)];
+        int[] cells = [.. Enumerable.Range(0, answers.Length).Where(c => answers[c])];
         return Regrouped(source, source.Dimension, name, cells);
     }
 
     /// <summary>Moves the chosen faces of the boundary out of their groups into this one.</summary>
-    public static MeshSource WithBoundary(MeshSource source, string name, Func<double[], bool> chosen)
+    public static MeshSource WithBoundary(
+        MeshSource source, string name, Func<double[], bool> chosen, Action<double[][]>? foretell = null)
     {
         var connectivity = new Connectivity(source);
         List<Element> facets = [.. source.Elements[source.Dimension - 1]];
@@ -30,13 +41,19 @@ internal static class MeshEditing
             .DistinctBy(entry => VertexSet.Of(entry.Item))
             .ToDictionary(entry => VertexSet.Of(entry.Item), entry => entry.Index);
         var members = new List<int>();
-        foreach (int side in connectivity.Sides().Where(side => connectivity.OtherSide[side] < 0))
+        Element FacetOf(int side)
         {
             (int c, int face) = Math.DivRem(side, Connectivity.MostFaces);
             var cell = ReferenceCell.Of(source.Cells[c].Shape);
             int[] vertices = Connectivity.Vertices(source.Cells[c]);
-            var facet = new Element(cell.FaceShape(face), Array.ConvertAll(cell.FaceNodes(face, 1), v => vertices[v]));
-            if (chosen(Centre(source, facet)))
+            return new(cell.FaceShape(face), Array.ConvertAll(cell.FaceNodes(face, 1), v => vertices[v]));
+        }
+
+        Element[] outer = [.. connectivity.Sides().Where(side => connectivity.OtherSide[side] < 0).Select(FacetOf)];
+        IEnumerable<bool> answers = Answers(outer.Select(facet => Centre(source, facet)), chosen, foretell);
+        foreach ((Element facet, bool isChosen) in outer.Zip(answers))
+        {
+            if (isChosen)
             {
                 if (known.TryAdd(VertexSet.Of(facet), facets.Count))
                 {
@@ -138,6 +155,14 @@ internal static class MeshEditing
             : topology.Parts(rest).Length > 0 ? Only(source, rest)
             : throw new InputException($"\"{boundary}\" is all of {source.Name}, so it cannot be a hole in it.");
     }
+
+    private static IEnumerable<T> Answers<T>(
+        IEnumerable<double[]> points, Func<double[], T> function, Action<double[][]>? foretell) =>
+        points.Chunk(Batch).SelectMany(batch =>
+        {
+            foretell?.Invoke(batch);
+            return batch.Select(function);
+        });
 
     private static double[] Centre(MeshSource source, Element element)
     {

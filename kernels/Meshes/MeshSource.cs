@@ -61,4 +61,25 @@ internal sealed record MeshSource(
     public Remeshing? Remeshed { get; init; }
 
     public MeshSource WithPeriods(PeriodicPair[] periods) => this with { Periods = periods };
+
+    /// <summary>Some cells with their data, numbered from zero, and without groups or other elements.</summary>
+    /// <param name="points">Those of the cells, in ascending order.</param>
+    public MeshSource Picked(int[] cells, int[] points)
+    {
+        double[] Vectors(double[] values) => new MeshArray("", false, 3, values).Picked(points).Values;
+        Element Renumbered(Element cell) =>
+            cell with { Nodes = Array.ConvertAll(cell.Nodes, node => Array.BinarySearch(points, node)) };
+        return this with
+        {
+            Points = Vectors(Points),
+            Elements =
+            [
+                .. Enumerable.Repeat(Array.Empty<Element>(), Dimension),
+                Array.ConvertAll(cells, cell => Renumbered(Cells[cell])),
+            ],
+            Groups = [],
+            Arrays = Array.ConvertAll(Arrays, array => array.Picked(array.OnCells ? cells : points)),
+            Remeshed = Remeshed is null ? null : Remeshed with { Displacement = Vectors(Remeshed.Displacement) },
+        };
+    }
 }

@@ -66,11 +66,21 @@ internal sealed class Seams
     public Position Offset(int shift) =>
         translations.Where((_, k) => ((shift >> k) & 1) == 1).Aggregate(default(Position), (sum, step) => sum + step);
 
-    /// <summary>The key and the shift of a vertex of the unrefined mesh.</summary>
-    public (NodeKey Key, byte Shift) Seed(int vertex)
+    /// <summary>The key of a vertex of the unrefined mesh, from its <see cref="Root"/>.</summary>
+    public static NodeKey Seed(int root, int shift) => Shifted(NodeKey.Seeded(root), shift, 1);
+
+    /// <summary>Gives the translations and the tolerance, but no partners, which only a whole mesh has.</summary>
+    public static Seams Read(BinaryReader reader)
     {
-        (int root, int shift) = Root(vertex);
-        return (Shifted(NodeKey.Seeded(root), shift, 1), (byte)shift);
+        var seams = new Seams { Tolerance = reader.ReadDouble() };
+        seams.translations.AddRange(reader.Numbers<Position>());
+        return seams;
+    }
+
+    public void Write(BinaryWriter writer)
+    {
+        writer.Write(Tolerance);
+        writer.Numbers([.. translations]);
     }
 
     public (int Vertex, int Shift) Root(int vertex)

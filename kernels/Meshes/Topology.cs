@@ -67,6 +67,29 @@ internal sealed class Topology(string name, int dimension, Group[] groups, int[]
 
     public string[] BoundaryNames => Labels(Dimension - 1);
 
+    public static Topology Read(BinaryReader reader) =>
+        new(reader.ReadString(), reader.ReadInt32(), reader.Groups(), reader.Each(reader.Numbers<int>),
+            reader.Each(() =>
+                new FaceKind(reader.Numbers<int>(), reader.ReadInt32(), reader.ReadInt32(), reader.ReadBoolean())
+                {
+                    GroupsBeyond = reader.Numbers<int>(),
+                    Period = reader.Numbers<Position>()[0],
+                }))
+        {
+            Seams = Seams.Read(reader),
+        };
+
+    public void Write(BinaryWriter writer)
+    {
+        writer.Write(Name);
+        writer.Write(Dimension);
+        writer.Groups(groups);
+        writer.Each(parts, writer.Numbers);
+        writer.Each(faceKinds, k => writer.Numbers(k.Groups), k => writer.Write(k.Part), k => writer.Write(k.Beyond),
+            k => writer.Write(k.Leading), k => writer.Numbers(k.GroupsBeyond), k => writer.Numbers([k.Period]));
+        Seams.Write(writer);
+    }
+
     public int PartOf(Place place) => place.IsKind ? faceKinds[place.Index].Part : place.Index;
 
     /// <summary>The part on the other side of some faces.</summary>

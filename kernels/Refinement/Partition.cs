@@ -1,49 +1,49 @@
 namespace FsiDsl.Kernels;
 
+/// <summary>A rank's run of a part's cells: from Begin / Scale to End / Scale, counted in unrefined cells.</summary>
+internal readonly record struct CellRun(long Begin, long End, int Scale);
+
 /// <summary>
 /// Which cells of each level a rank owns and holds. Each part's cells stand in one order on every level, with children
-/// in their parent's place, and a rank owns an equal run of each part. So the work of a solver that treats the parts in
-/// turn is balanced too. A rank also holds the ancestors of its cells.
+/// in their parent's place, and a rank owns a run of each part. So the work of a solver that treats the parts in turn
+/// is balanced too. A rank also holds the ancestors of its cells.
 /// </summary>
-internal sealed class Partition
+/// <param name="Method">What has divided the unrefined cells, in words.</param>
+/// <param name="Runs">One for each part.</param>
+/// <param name="Children">Those of one cell.</param>
+/// <param name="Depth">The number of refinements.</param>
+internal sealed record Partition(string Method, CellRun[] Runs, int Children, int Depth)
 {
-    // A rank's tables for more cells would not fit in arrays.
-    private const int MostCells = int.MaxValue / 128;
+    public static Partition Read(BinaryReader reader) =>
+        new(reader.ReadString(), reader.Numbers<CellRun>(), reader.ReadInt32(), reader.ReadInt32());
 
-    private readonly MeshSource source;
-    private readonly Communicator ranks;
-    private readonly int[][] order;
-    private readonly int children;
-
-    /// <param name="parts">The part of each cell of the source.</param>
-    /// <param name="depth">The number of refinements.</param>
-    public Partition(MeshSource source, int[] parts, int partCount, int depth, Communicator ranks)
+    public void Write(BinaryWriter writer)
     {
-        (this.source, this.ranks, Depth) = (source, ranks, depth);
-        (order, children) = (OrderedParts(source, parts, partCount), Subdivision.ChildCount(source.Dimension));
-        if (source.Cells.Length * Math.Pow(children, depth) / ranks.Size > MostCells)
-        {
-            throw new InputException(
-                $"Refining {source.Name} {depth} times gives a rank more than {MostCells} cells. "
-                    + "Refine less, or use more MPI ranks."
-            );
-        }
+        writer.Write(Method);
+        writer.Numbers(Runs);
+        writer.Write(Children);
+        writer.Write(Depth);
     }
 
-    public int Depth { get; }
+    /// <summary>The rank's cells of the unrefined level.</summary>
+    /// <param name="order">Each part's cells, by their indices in the source.</param>
+    public Cell[] Unrefined(MeshSource source, int[][] order) =>
+        CellsAt(0, (part, place, _) => (order[part][place], source.Cells[order[part][place]].Shape));
 
-    /// <summary>This rank's cells of a level, from its cells of the level before, unless it is the first.</summary>
-    public Cell[] CellsAt(int depth, Cell[]? parents)
+    /// <summary>The rank's cells of a level, from its cells of the level before.</summary>
+    public Cell[] Refined(int depth, Cell[] parents) =>
+        CellsAt(depth, (_, _, parent) => (parent, parents[parent].Shape));
+
+    private Cell[] CellsAt(int depth, Func<int, long, int, (int Parent, Shape Shape)> find)
     {
         var cells = new List<Cell>();
-        for (int part = 0, firstParent = 0; part < order.Length; part++)
+        for (int part = 0, firstParent = 0; part < Runs.Length; part++)
         {
             var (owned, held, above) = (Owned(part, depth), Held(part, depth), Held(part, Math.Max(depth - 1, 0)));
             for (long i = held.Begin; i < held.End; i++)
             {
-                (long place, long child) = Math.DivRem(i, children);
-                int parent = parents is null ? order[part][i] : firstParent + (int)(place - above.Begin);
-                Shape shape = parents?[parent].Shape ?? source.Cells[parent].Shape;
+                (long place, long child) = Math.DivRem(i, Children);
+                (int parent, Shape shape) = find(part, i, firstParent + (int)(place - above.Begin));
                 cells.Add(new Cell(shape, (byte)child, i >= owned.Begin && i < owned.End, part, parent));
             }
 
@@ -53,28 +53,10 @@ internal sealed class Partition
         return [.. cells];
     }
 
-    private static int[][] OrderedParts(MeshSource source, int[] parts, int count)
-    {
-        double[] centres = new double[3 * parts.Length];
-        for (int c = 0; c < parts.Length; c++)
-        {
-            int[] vertices = Connectivity.Vertices(source.Cells[c]);
-            for (int k = 0; k < 3 * vertices.Length; k++)
-            {
-                centres[(3 * c) + (k % 3)] += source.Points[(3 * vertices[k / 3]) + (k % 3)] / vertices.Length;
-            }
-        }
-
-        var byPart = Enumerable.Range(0, parts.Length).ToLookup(cell => parts[cell]);
-        int[][] order = [.. Enumerable.Range(0, count).Select(part => byPart[part].ToArray())];
-        Array.ForEach(order, cells => CellOrder.Sort(cells, centres));
-        return order;
-    }
-
     private (long Begin, long End) Owned(int part, int depth)
     {
-        long count = order[part].Length * (long)Math.Pow(children, depth);
-        return (count * ranks.Rank / ranks.Size, count * (ranks.Rank + 1) / ranks.Size);
+        (CellRun run, long factor) = (Runs[part], (long)Math.Pow(Children, depth));
+        return (run.Begin * factor / run.Scale, run.End * factor / run.Scale);
     }
 
     private (long Begin, long End) Held(int part, int depth)
@@ -85,7 +67,7 @@ internal sealed class Partition
             return (begin, end);
         }
 
-        (long first, long last) = (finer.Begin / children, ((finer.End - 1) / children) + 1);
+        (long first, long last) = (finer.Begin / Children, ((finer.End - 1) / Children) + 1);
         return begin == end ? (first, last) : (Math.Min(begin, first), Math.Max(end, last));
     }
 }

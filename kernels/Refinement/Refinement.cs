@@ -6,37 +6,36 @@ internal static class Refinement
 {
     /// <param name="slipWalls">The faces along which a field is known to slide.</param>
     public static MeshLevel Build(
-        Machine machine, MeshSource source, IReadOnlyList<RoundBoundary> curves, int times, string slipWalls)
+        Machine machine, MeshShare share, IReadOnlyList<RoundBoundary> curves, string slipWalls)
     {
-        (int[] parts, ushort[] kinds, Topology topology) = new Connectivity(source).Classify();
-        var partition = new Partition(source, parts, topology.PartCount, times, machine.Communicator);
         MeshLevel? level = null;
-        for (int depth = 0; depth <= partition.Depth; depth++)
+        for (int depth = 0; depth <= share.Partition.Depth; depth++)
         {
-            Cell[] cells = partition.CellsAt(depth, level?.Cells);
-            level = level is null ? Unrefined(machine, topology, source, kinds, cells) : Children(level, cells);
+            level = level is null
+                ? Unrefined(machine, share)
+                : Children(level, share.Partition.Refined(depth, level.Cells));
             foreach (RoundBoundary curve in curves)
             {
                 curve.CentreEdges(level, slipWalls);
             }
 
             RoundBoundary.Snap(level, curves);
-            if (topology.Seams.IsPeriodic)
+            if (share.Topology.Seams.IsPeriodic)
             {
                 SeamAlignment.Align(level);
             }
         }
 
-        if (source.Remeshed is { } remeshed)
+        if (share.Source.Remeshed is { } remeshed)
         {
-            RemeshedLevel.Describe(level!, source, remeshed);
+            RemeshedLevel.Describe(level!, share, remeshed);
         }
 
         return level!;
     }
 
-    /// <summary>Carries an array of the source over to a refined level.</summary>
-    public static FieldData Field(MeshLevel mesh, MeshSource source, MeshArray array)
+    /// <summary>Carries an array of the share's source over to a refined level.</summary>
+    public static FieldData Field(MeshLevel mesh, MeshShare share, MeshArray array)
     {
         MeshLevel root = mesh;
         while (root.Coarser is not null)
@@ -44,41 +43,32 @@ internal static class Refinement
             root = root.Coarser;
         }
 
-        bool curved =
-            !array.OnCells && source.Cells.Any(cell => cell.Nodes.Length > Connectivity.Vertices(cell).Length);
+        bool curved = !array.OnCells && share.IsCurved;
         var recipe = new SpaceRecipe(curved ? 2 : 1, array.Components, new int[mesh.Topology.PartCount], array.OnCells)
         {
             IsCut = mesh.GeometrySpace.IsCut,
         };
         var data = new FieldData(root, recipe);
-        Fill(data, source, array.Values, array.Components, array.OnCells);
+        Fill(data, share.Source, array.Values, array.Components, array.OnCells);
         return data.Refined(mesh);
     }
 
-    private static MeshLevel Unrefined(
-        Machine machine,
-        Topology topology,
-        MeshSource source,
-        ushort[] kinds,
-        Cell[] cells
-    )
+    private static MeshLevel Unrefined(Machine machine, MeshShare share)
     {
-        const int Faces = Connectivity.MostFaces;
+        (Topology topology, MeshSource source, Cell[] cells) = (share.Topology, share.Source, share.Cells);
         var keys = new NodeKey[cells.Length * MeshLevel.MostVertices(source.Dimension)];
         byte[] shifts = new byte[keys.Length];
-        ushort[] faces = new ushort[cells.Length * Faces];
         for (int c = 0; c < cells.Length; c++)
         {
             int[] vertices = Connectivity.Vertices(source.Cells[cells[c].Parent]);
             for (int v = 0, first = c * MeshLevel.MostVertices(source.Dimension); v < vertices.Length; v++)
             {
-                (keys[first + v], shifts[first + v]) = topology.Seams.Seed(vertices[v]);
+                (int root, int shift) = share.Roots[vertices[v]];
+                (keys[first + v], shifts[first + v]) = (Seams.Seed(root, shift), (byte)shift);
             }
-
-            Array.Copy(kinds, cells[c].Parent * Faces, faces, c * Faces, Faces);
         }
 
-        var level = new MeshLevel(machine, topology, null, cells, keys, faces)
+        var level = new MeshLevel(machine, topology, null, cells, keys, share.FaceKinds)
         {
             Shifts = topology.Seams.IsPeriodic ? shifts : [],
         };

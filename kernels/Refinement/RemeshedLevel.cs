@@ -5,11 +5,11 @@ namespace FsiDsl.Kernels;
 internal static class RemeshedLevel
 {
     /// <summary>Gives a level and the coarser ones the shape in which their source's new cells were made.</summary>
-    public static void Describe(MeshLevel level, MeshSource source, Remeshing remeshed)
+    public static void Describe(MeshLevel level, MeshShare share, Remeshing remeshed)
     {
-        int d = source.Dimension;
+        int d = level.Dimension;
         double[] values = [.. remeshed.Displacement.Where((_, i) => i % 3 < d)];
-        FieldData displacement = Refinement.Field(level, source, new MeshArray("", false, d, values));
+        FieldData displacement = Refinement.Field(level, share, new MeshArray("", false, d, values));
         int[] patches =
             [.. Enumerable.Range(0, level.Topology.PartCount).Select(p => remeshed.Parts.Contains(p) ? 1 : 0)];
         for (MeshLevel? own = level; own is not null; own = own.Coarser)
@@ -26,9 +26,11 @@ internal static class RemeshedLevel
     }
 
     /// <summary>
-    /// The whole unrefined mesh with all its nodes of degree 2, and their displacement, on every rank.
+    /// The whole unrefined mesh with all its nodes of degree 2, and their displacement, on the first rank. The others
+    /// give no source and get none.
     /// </summary>
-    public static (MeshSource Mesh, Position[] Displacement) Gather(MeshSource source, FieldData displacement)
+    public static (MeshSource? Mesh, Position[] Displacement) Gather(
+        MeshSource? source, MeshShare share, FieldData displacement)
     {
         MeshLevel root = displacement.Mesh;
         while (root.Coarser is not null)
@@ -43,12 +45,19 @@ internal static class RemeshedLevel
             .. from c in Enumerable.Range(0, root.Cells.Length)
                where root.Cells[c].Owned
                from node in moves.Numbering.Nodes(c).ToArray().Index()
-               select new Node(root.Cells[c].Parent, node.Index, root.Coordinates.VectorAt(node.Item),
+               select new Node(share.Origins[c], node.Index, root.Coordinates.VectorAt(node.Item),
                    moves.VectorAt(node.Item)),
         ];
+        Communicator ranks = root.Machine.Communicator;
+        Node[][] all = ranks.AllToAllOf([own, .. Enumerable.Repeat(Array.Empty<Node>(), ranks.Size - 1)]);
+        if (source is null)
+        {
+            return (null, []);
+        }
+
         (Element[] cells, int count) = WithMiddles(source);
         (double[] points, var shifts) = (new double[3 * count], new Position[count]);
-        foreach (Node node in root.Machine.Communicator.AllGatherOf(own).SelectMany(part => part))
+        foreach (Node node in all.SelectMany(part => part))
         {
             int point = cells[node.Cell].Nodes[node.Index];
             (points[3 * point], points[(3 * point) + 1], points[(3 * point) + 2]) = node.Origin;

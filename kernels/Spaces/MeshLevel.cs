@@ -7,7 +7,7 @@ namespace FsiDsl.Kernels;
 /// <param name="Child">Which child of its parent it is.</param>
 /// <param name="Owned">False for a cell that is here only as the ancestor of an owned one.</param>
 /// <param name="Part">Its part of the <see cref="Topology"/>.</param>
-/// <param name="Parent">Its parent on the coarser level; on the unrefined one, its index in the source.</param>
+/// <param name="Parent">Its parent on the coarser level; on the unrefined one, its index in the rank's source.</param>
 internal readonly record struct Cell(Shape Shape, byte Child, bool Owned, int Part, int Parent);
 
 /// <summary>A level's shape at the last remeshing.</summary>

@@ -1,5 +1,4 @@
 using System.IO.Compression;
-using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
 
@@ -14,32 +13,9 @@ internal sealed record StoredMesh(MeshSource Source, RoundBoundary[] Curves, str
         using var packed = new MemoryStream();
         using (var writer = new BinaryWriter(new BufferedStream(new ZLibStream(packed, CompressionLevel.Fastest))))
         {
-            void Numbers<T>(T[] values)
-                where T : unmanaged
-            {
-                writer.Write(values.Length);
-                writer.Write(MemoryMarshal.AsBytes(values.AsSpan()));
-            }
-
-            void Each<T>(T[] items, params Action<T>[] members)
-            {
-                writer.Write(items.Length);
-                Array.ForEach(items, item => Array.ForEach(members, member => member(item)));
-            }
-
-            writer.Write(Source.Name);
-            writer.Write(Source.Dimension);
-            Numbers(Source.Points);
-            Each(Source.Elements, all => Each(all, e => writer.Write((byte)e.Shape), e => Numbers(e.Nodes)));
-            Each(Source.Groups, g => writer.Write(g.Dimension), g => writer.Write(g.Number), g => writer.Write(g.Name),
-                g => Numbers(g.Members));
-            Each(Source.Arrays, a => writer.Write(a.Name), a => writer.Write(a.OnCells),
-                a => writer.Write(a.Components), a => Numbers(a.Values));
-            Each(Source.Periods, pair => writer.Write(pair.Near), pair => writer.Write(pair.Far));
-            Each<Remeshing>(Source.Remeshed is { } remeshed ? [remeshed] : [], r => writer.Write(r.Count),
-                r => Numbers(r.Parts), r => Numbers(r.Displacement));
-            Each(Curves, c => writer.Write(c.Selection), c => Numbers(c.Centre), c => Numbers(c.Axis),
-                c => writer.Write(c.Radius));
+            writer.Mesh(Source);
+            writer.Each(Curves, c => writer.Write(c.Selection), c => writer.Numbers(c.Centre),
+                c => writer.Numbers(c.Axis), c => writer.Write(c.Radius));
             writer.Write(SlipWalls);
         }
 
@@ -50,31 +26,26 @@ internal sealed record StoredMesh(MeshSource Source, RoundBoundary[] Curves, str
     {
         using var reader =
             new BinaryReader(new BufferedStream(new ZLibStream(new MemoryStream(bytes), CompressionMode.Decompress)));
-        T[] Numbers<T>()
-            where T : unmanaged
+        return new(
+            reader.Mesh(),
+            reader.Each(() => new RoundBoundary(
+                reader.ReadString(), reader.Numbers<double>(), reader.Numbers<double>(), reader.ReadDouble())),
+            reader.ReadString());
+    }
+
+    /// <summary>A checkpoint's mesh, or null if it has none. Only the first rank gets its points and cells.</summary>
+    [Collective]
+    public static StoredMesh? In(Checkpoint checkpoint, Communicator ranks)
+    {
+        byte[] bytes = ranks.Rank == 0 ? checkpoint.Attachment(FileName) : [];
+        StoredMesh? whole = bytes.Length > 0 ? Unpack(bytes) : null;
+        if (ranks.Size == 1)
         {
-            var values = new T[reader.ReadInt32()];
-            reader.BaseStream.ReadExactly(MemoryMarshal.AsBytes(values.AsSpan()));
-            return values;
+            return whole;
         }
 
-        T[] Each<T>(Func<T> read) => [.. Enumerable.Range(0, reader.ReadInt32()).Select(_ => read())];
-        var source = new MeshSource(
-            reader.ReadString(),
-            reader.ReadInt32(),
-            Numbers<double>(),
-            Each(() => Each(() => new Element((Shape)reader.ReadByte(), Numbers<int>()))),
-            Each(() => new Group(reader.ReadInt32(), reader.ReadInt32(), reader.ReadString(), Numbers<int>())),
-            Each(() => new MeshArray(reader.ReadString(), reader.ReadBoolean(), reader.ReadInt32(), Numbers<double>())))
-        {
-            Periods = Each(() => new PeriodicPair(reader.ReadString(), reader.ReadString())),
-            Remeshed =
-                Each(() => new Remeshing(reader.ReadInt32(), Numbers<int>(), Numbers<double>())).FirstOrDefault(),
-        };
-        return new(
-            source,
-            Each(() => new RoundBoundary(
-                reader.ReadString(), Numbers<double>(), Numbers<double>(), reader.ReadDouble())),
-            reader.ReadString());
+        byte[] rest = whole is null ? [] : (whole with { Source = whole.Source.Picked([], []) }).Pack();
+        rest = ranks.AllGather(rest)[0];
+        return whole ?? (rest.Length > 0 ? Unpack(rest) : null);
     }
 }

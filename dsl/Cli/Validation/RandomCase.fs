@@ -168,7 +168,9 @@ module internal RandomCase =
             |> Mesh.map (fun (x, y, z) -> place (float x, float y, float z))
             |> Mesh.refine (if case.IsSpatial then 0 else 1)
 
-        let edits = named.Recipe.Edits @ (if guise.IsRenumbered then [ renumbered case.Seed ] else [])
+        let edits =
+            named.Recipe.Edits @ (if guise.IsRenumbered then [ MeshEdit.Plain(renumbered case.Seed) ] else [])
+
         Mesh { named.Recipe with Edits = edits }, place
 
     /// The case in a guise. Its records are brought back to the plain one's units, axes and level.

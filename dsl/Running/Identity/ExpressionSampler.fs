@@ -17,8 +17,6 @@ type internal ExpressionSampler(mesh: Mesh, horizon: float, isInput: NumberSymbo
     [<Literal>]
     static let Moments = 500
 
-    let points = mesh.Source.Points
-    let size = points |> Array.fold (fun most x -> max most (abs x)) 0.0
     let seedOf (text: string) = XxHash3.HashToUInt64(ReadOnlySpan(Encoding.UTF8.GetBytes text))
 
     /// A number between 0 and 1.
@@ -26,9 +24,23 @@ type internal ExpressionSampler(mesh: Mesh, horizon: float, isInput: NumberSymbo
         float (PrimeField.Scramble(seed + PrimeField.Scramble(uint64 index + 1UL)) % 1000003UL + 1UL)
         / 1000004.0
 
-    let coordinate (axis: int) (trial: int) =
-        let ofNode seed = points[3 * int (random seed trial * float (points.Length / 3)) + axis]
-        0.6 * ofNode 1UL + 0.4 * ofNode 2UL
+    /// The mesh's largest coordinate, and then the three of a point for each trial.
+    let measures =
+        let ofPoints (points: float[]) =
+            [ points |> Array.fold (fun most x -> max most (abs x)) 0.0
+              for index in 0 .. 3 * Trials - 1 do
+                  let ofNode seed =
+                      points[3 * int (random seed (index / 3) * float (points.Length / 3)) + index % 3]
+
+                  0.6 * ofNode 1UL + 0.4 * ofNode 2UL ]
+
+        let text =
+            mesh.FromWhole(fun source -> ofPoints source.Points |> List.map Wording.exact |> String.concat " ")
+
+        Array.map float (text.Split ' ')
+
+    let size = measures[0]
+    let coordinate (axis: int) (trial: int) = measures[1 + 3 * trial + axis]
 
     /// Small, so that a made-up displacement leaves a law within its range.
     let madeUp (seed: uint64) = Array.init Trials (fun trial -> 0.01 + 0.09 * random seed trial)

@@ -22,9 +22,8 @@ module internal DataFacts =
         let axis = if Array.forall ((=) 0.0) round.Axis then "" else $" along ({numbers round.Axis})"
         $"\"{round.Selection}\" of radius {Wording.rounded 12 round.Radius} about ({numbers round.Centre}){axis}"
 
-    let ofMesh (mesh: Mesh) : Fact list =
-        let source = mesh.Source
-
+    /// The name and the texts of each fact about the groups and the arrays.
+    let private ofSource (source: MeshSource) : string list list =
         let label (group: Group) =
             let kind = if group.Dimension = source.Dimension then "region" else "boundary"
             let name = if group.Name = "" then string group.Number else group.Name
@@ -44,11 +43,20 @@ module internal DataFacts =
 
         let groups = source.Groups |> Array.filter (fun group -> group.Dimension >= source.Dimension - 1)
 
-        [ fact "the curved surface" (mesh.Recipe.Curves |> List.map curve |> List.sort)
-          for name, alike in Array.groupBy label groups do
-              fact name [ for group in alike -> members group ]
+        [ for name, alike in Array.groupBy label groups do
+              name :: [ for group in alike -> members group ]
           for name, alike in source.Arrays |> Array.groupBy _.Name do
-              fact $"the mesh's array \"{name}\"" [ for array in alike -> $"of checksum {checksum array.Values}" ] ]
+              $"the mesh's array \"{name}\"" :: [ for array in alike -> $"of checksum {checksum array.Values}" ] ]
+
+    /// Collective.
+    let ofMesh (mesh: Mesh) : Fact list =
+        // ASCII's separators of records and of units.
+        let table = mesh.FromWhole(ofSource >> List.map (String.concat "\u001f") >> String.concat "\u001e")
+
+        [ fact "the curved surface" (mesh.Recipe.Curves |> List.map curve |> List.sort)
+          for row in table.Split('\u001e', StringSplitOptions.RemoveEmptyEntries) do
+              let texts = List.ofArray (row.Split '\u001f')
+              fact texts.Head texts.Tail ]
 
     let ofWaveforms (owner: string) (waveforms: WaveformSymbol list) : Fact =
         let text (wave: WaveformSymbol) = $"{wave.Name} with checksum {checksum (Array.append wave.Times wave.Values)}"

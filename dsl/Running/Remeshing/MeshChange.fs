@@ -154,7 +154,8 @@ let fromCheckpoint (checkpoint: Checkpoint) (stored: StoredMesh) (target: Engine
 
     takeNumbers checkpoint.Numbers target
     let depth = int checkpoint.Numbers["refinements"]
-    let old = Refinement.Build(level.Machine, stored.Source, stored.Curves, depth, stored.SlipWalls)
+    let share = WholeMesh(level.Machine.Communicator, stored).Deal depth
+    let old = Refinement.Build(level.Machine, share, stored.Curves, stored.SlipWalls)
 
     let namesOf (topology: Topology) =
         Array.init topology.PartCount (fun part -> topology.Describe(Place(false, part)))

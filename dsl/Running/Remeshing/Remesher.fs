@@ -86,32 +86,24 @@ module internal Remesher =
         else
             None
 
-    /// A simulation's whole unrefined mesh, with all the nodes of degree 2, and their displacement.
-    let gather (state: State) : MeshSource * Position[] =
+    /// On the first rank, a simulation's whole unrefined mesh with all the nodes of degree 2, and their displacement.
+    let gather (state: State) : (MeshSource * Position[]) option =
+        let mesh, displacement = state.Mesh, (Fields.whole state.Displacement).Data
+
         let struct (whole, moves) =
-            RemeshedLevel.Gather(state.Mesh.Source, (Fields.whole state.Displacement).Data)
+            RemeshedLevel.Gather(mesh.Unrefined.Content.Source, mesh.Share, displacement)
 
-        whole, moves
+        Option.ofObj whole |> Option.map (fun source -> source, moves)
 
-    /// A new unrefined mesh with the cell sizes of the original one. One rank makes it for all.
-    let newMesh (original: MeshSource) (pinned: int[]) (state: State) : MeshSource =
-        let topology, ranks = state.Mesh.Domain.Topology, ranksOf state
+    /// On the first rank, a new unrefined mesh with the cell sizes of the original one. A failure is raised on all.
+    let newMesh (original: MeshSource option) (pinned: int[]) (state: State) : MeshSource option =
+        let topology = state.Mesh.Domain.Topology
         use _ = state.Mesh.Domain.Level.Machine.Measure "mesher"
-        let whole, moves = gather state
+        let present, made = gather state, ref None
         let kinds = [| for kind in pinned -> topology.FaceKinds[kind] |]
 
-        let make () =
-            FluidRemesher.Remesh(RemeshingTask(whole, moves, topology.Parts state.Fluid, kinds, original))
+        let make (whole, moves) first =
+            FluidRemesher.Remesh(RemeshingTask(whole, moves, topology.Parts state.Fluid, kinds, first))
 
-        if ranks.Size = 1 then
-            make ()
-        else
-            let packed, failure =
-                try
-                    (if ranks.Rank = 0 then StoredMesh(make (), [||], "").Pack() else [||]), ""
-                with :? InputException as error ->
-                    [||], error.Message
-
-            match ranks.AllGatherOf(failure.ToCharArray())[0] with
-            | [||] -> StoredMesh.Unpack(ranks.AllGather(packed)[0]).Source
-            | message -> refuse (System.String message)
+        Agreement.Together(ranksOf state, (fun () -> made.Value <- Option.map2 make present original))
+        made.Value

@@ -37,7 +37,7 @@ type internal RemeshingEngine(case: Case) =
     /// Why the last attempt to remesh has failed, and at which step.
     let mutable failure: (string * int) option = None
 
-    let original = lazy (fst (Remesher.gather first.State))
+    let original = lazy (Option.map fst (Remesher.gather first.State))
 
     let known = lazy (first.Settings.During(fun () -> Remesher.obstacle first))
     let lasting = lazy (known.Value |> Option.orElseWith (fun () -> Remesher.lack first.State))
@@ -53,18 +53,17 @@ type internal RemeshingEngine(case: Case) =
     let stored (engine: Engine) =
         lazy
             (let mesh = engine.State.Mesh
-             let isRoot = mesh.Domain.Level.Machine.Communicator.Rank = 0
-             let stored = StoredMesh(mesh.Source, Array.ofList mesh.Recipe.Curves, mesh.Recipe.SlipWalls)
 
-             [| if isRoot then
-                    struct (StoredMesh.FileName, stored.Pack()) |])
+             [| if mesh.Domain.Level.Machine.Communicator.Rank = 0 then
+                    struct (StoredMesh.FileName, mesh.Unrefined.Content.Packed) |])
 
     let mutable attachments = stored first
 
     let remeshes () = (runnable ()).Remeshes
 
-    let engineOn (source: MeshSource) =
-        let mesh = Mesh { first.State.Mesh.Recipe with Make = (fun _ -> source); Edits = [] }
+    /// Only the first rank needs the source.
+    let engineOn (source: MeshSource option) =
+        let mesh = Mesh { first.State.Mesh.Recipe with Make = (fun _ -> source.Value); Edits = [] }
         let sliding = Option.map SlidingWalls.effects slidingWalls.Value
         setUp { case.Plan with Mesh = Some mesh; Holes = [] } (Some current.State.Mesh.Domain) sliding
 
@@ -147,7 +146,14 @@ type internal RemeshingEngine(case: Case) =
         | :? SimulationException when domain.LeastVolume < Degradation.Suspect && mayRetry () -> step (tryRemesh ())
 
     let restore (checkpoint: Checkpoint) (exactly: bool) =
-        let mesh () = StoredMesh.Unpack(checkpoint.Attachment StoredMesh.FileName)
+        let mesh () =
+            match StoredMesh.In(checkpoint, first.State.Mesh.Domain.Level.Machine.Communicator) with
+            | null ->
+                refuse (
+                    "That state is on another mesh, which the version that wrote it did not store. "
+                    + "Resume that run for a step, and start from its new checkpoint."
+                )
+            | stored -> stored
 
         match checkpoint.Numbers.TryGetValue FirstMesh with
         | true, original when original <> firstMesh.Value ->
@@ -156,14 +162,9 @@ type internal RemeshingEngine(case: Case) =
             for reason in Option.toList known.Value do
                 refuse $"That run has remeshed, and this case cannot go on with its mesh, since {reason}."
 
-            switchTo (engineOn (mesh ()).Source)
+            switchTo (engineOn (Some (mesh ()).Source))
             (runnable ()).Restore(checkpoint, exactly)
         | _ when exactly || checkpoint.Numbers["mesh"] = firstMesh.Value -> (runnable ()).Restore(checkpoint, exactly)
-        | _ when (checkpoint.Attachment StoredMesh.FileName).Length = 0 ->
-            refuse (
-                "That state is on another mesh, which the version that wrote it did not store. "
-                + "Resume that run for a step, and start from its new checkpoint."
-            )
         | _ -> first.Settings.During(fun () -> MeshChange.fromCheckpoint checkpoint (mesh ()) first)
 
     do

@@ -40,15 +40,19 @@ let private isRoundTank (state: State) (wall: string) (movers: string) : bool =
 
     radius > 0.0<m> && mean (across * across) < 1e-6 * radius * radius && over movers isFarOut > 0.0<_>
 
-/// The walls to slide along, from a simulation on its first mesh. `original` is the whole of that mesh.
-let find (state: State) (original: MeshSource) : string option =
+/// The walls to slide along, from a simulation on its first mesh. The first rank has that as `original`.
+let find (state: State) (original: MeshSource option) : string option =
     let mesh, topology, walls = state.Mesh, state.Mesh.Domain.Topology, uniform state
     let carried = within state.Fluid (state.Boundaries [ Role.MovingWall ])
     let holding = without (anyOf [ walls; carried; ofCase state ]) (within state.Fluid everywhere)
     let clamps = within state.Solid (state.Boundaries [ Role.Wall ])
     let movers = anyOf [ carried; state.Interface ]
     let pinned = [| for kind in topology.Faces carried -> topology.FaceKinds[kind] |]
-    let task = RemeshingTask(original, [||], topology.Parts state.Fluid, pinned, original)
+    let task (whole: MeshSource) = RemeshingTask(whole, [||], topology.Parts state.Fluid, pinned, whole)
+
+    let holds (test: RemeshingTask -> bool) =
+        let answer () = string (Option.exists (task >> test) original)
+        System.Boolean.Parse(Agreement.FromRoot(mesh.Domain.Level.Machine.Communicator, answer))
 
     if
         mesh.HasBoundary(anyOf [ holding; clamps ])
@@ -56,12 +60,12 @@ let find (state: State) (original: MeshSource) : string option =
     then
         None
     elif not mesh.Periods.IsEmpty then
-        if isMadeOfPlanes (mesh, walls) && Restoration.CanShift task then Some walls else None
+        if isMadeOfPlanes (mesh, walls) && holds Restoration.CanShift then Some walls else None
     elif mesh.SpaceDimension = 2 && (topology.Faces walls).Length = 1 && isRoundTank state walls movers then
         Some walls
     elif mesh.HasBoundary(within state.Fluid (state.Boundaries [ Role.Inflow ])) then
         None
-    elif isMadeOfPlanes (mesh, walls) && Restoration.HasOnlySharpBorders task then
+    elif isMadeOfPlanes (mesh, walls) && holds Restoration.HasOnlySharpBorders then
         Some walls
     else
         None

@@ -75,7 +75,7 @@ type internal CaseSettings(case: Case, ?earlier: Overrides) =
                 Files = files
                 Edits =
                     original.Recipe.Edits
-                    @ [ for name in plan.Holes -> fun source -> MeshEditing.Hollowed(source, name) ]
+                    @ [ for name in plan.Holes -> MeshEdit.Plain(fun source -> MeshEditing.Hollowed(source, name)) ]
                 SlipWalls =
                     anyOf
                         [ for boundary, condition in plan.Description.Conditions do

@@ -30,17 +30,17 @@ let private perCell (dimension: int) (degree: int) (shape: Shape) : float * floa
 
 /// The estimated unknowns, and the peak bytes of each of so many ranks.
 let estimate (mesh: Mesh) (degree: int) (ranks: int) : float * float =
-    let cells = mesh.Source.Cells
-    let children = float mesh.Cells / float cells.Length
+    let cells = mesh.Summary.CellCount
+    let children = float mesh.Cells / float cells
 
     let shapes =
-        [ for shape, count in Array.countBy (fun (cell: Element) -> cell.Shape) cells ->
+        [ for shape, count in Array.zip (Enum.GetValues<Shape>()) mesh.Summary.Counts ->
               float count * children, perCell mesh.Dimension degree shape ]
 
     shapes |> List.sumBy (fun (count, (unknowns, _)) -> count * unknowns),
     FixedBytes
     + (if ranks > 1 then MpiBytes else 0.0)
-    + 400.0 * float cells.Length
+    + 400.0 * float cells
     + (shapes |> List.sumBy (fun (count, (_, bytes)) -> count * bytes)) / float ranks
 
 let gigabytes (bytes: float) : string = $"{Wording.rounded 3 (bytes / 1e9)} GB"

@@ -32,17 +32,19 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
     let mutable time = 0.0
 
     /// Node keys follow from the vertices' numbers, so two meshes can share a state only if they share these.
-    let meshHash =
+    let hashOf (source: MeshSource) =
         let hash = XxHash64()
-        hash.Append(MemoryMarshal.AsBytes(ReadOnlySpan(Array.map float32 mesh.Source.Points)))
+        hash.Append(MemoryMarshal.AsBytes(ReadOnlySpan(Array.map float32 source.Points)))
 
-        for cell in mesh.Source.Cells do
+        for cell in source.Cells do
             hash.Append(MemoryMarshal.AsBytes(ReadOnlySpan cell.Nodes))
 
         for step in domain.Topology.Seams.Translations do
             hash.Append(MemoryMarshal.AsBytes(ReadOnlySpan [| float32 step.X; float32 step.Y; float32 step.Z |]))
 
         hash.GetCurrentHashAsUInt64() >>> 16
+
+    let meshHash = uint64 (mesh.FromWhole(hashOf >> string))
 
     let anyMissing (values: float[]) = domain.Level.Machine.Communicator.Any(Array.exists Double.IsNaN values)
 
@@ -78,7 +80,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
                     known)
             (read target.Recipe.Patches)
 
-    member _.MeshIdentity: string = $"{mesh.Source.Cells.Length} cells with checksum {meshHash:x12}"
+    member _.MeshIdentity: string = $"{mesh.Summary.CellCount} cells with checksum {meshHash:x12}"
 
     member _.Remember() : unit =
         Garbage.Collect domain.Level
