@@ -28,6 +28,10 @@ let run (body: unit -> unit) : int =
     if Launcher.IsLaunched || not (isNull (Environment.GetEnvironmentVariable "OMPI_COMM_WORLD_SIZE")) then
         Environment.SetEnvironmentVariable("TERM", "dumb")
 
+    // Windows would write units such as m³ in the console's code page, which may lack them, also into a file.
+    if OperatingSystem.IsWindows() then
+        Console.OutputEncoding <- Text.UTF8Encoding false
+
     Console.SetError(new Log(Console.Error))
     let errors = Console.Error
     let report (error: exn) () = errors.WriteLine(Errors.message error)

@@ -56,6 +56,15 @@ let private runLoadedFiles (assembly: Assembly) : unit =
         then
             RuntimeHelpers.RunClassConstructor startUp.TypeHandle
 
+/// Calls an entry point through a delegate. Reflection would put native frames on the stack, and under Wine an
+/// exception that crosses those ends the process.
+let private enter (entry: MethodInfo) : int =
+    if entry.ReturnType = typeof<int> then
+        entry.CreateDelegate<Func<string[], int>>().Invoke [||]
+    else
+        entry.CreateDelegate<Action>().Invoke()
+        0
+
 /// Runs an assembly's top-level code under these options. If `check` or `compile` stopped it at its first case,
 /// the result is the files which that case reads.
 let execute (options: HostOptions) (image: byte[]) (references: string list) : string list option =
@@ -71,8 +80,6 @@ let execute (options: HostOptions) (image: byte[]) (references: string list) : s
 
     use stream = new MemoryStream(image)
     let assembly = context.LoadFromStream stream
-    let entry = nonNull assembly.EntryPoint
-    let arguments: objnull[] = [| for _ in entry.GetParameters() -> Array.empty<string> |]
     let before = Host.Options
     Host.Options <- options
 
@@ -80,9 +87,9 @@ let execute (options: HostOptions) (image: byte[]) (references: string list) : s
         try
             runLoadedFiles assembly
 
-            match entry.Invoke(null, arguments) with
-            | :? int as status when status <> 0 -> failwith $"The script's entry point returned {status}."
-            | _ -> Host.CheckSettings()
+            match enter (nonNull assembly.EntryPoint) with
+            | 0 -> Host.CheckSettings()
+            | status -> failwith $"The script's entry point returned {status}."
 
             None
         with error ->
