@@ -70,6 +70,16 @@ module internal Folding =
 [<Sealed>]
 type internal Domain(level: MeshLevel) =
     let compiled = Dictionary<obj, objnull>(HashIdentity.Structural)
+    let events = ResizeArray<string>()
+
+    let announce (text: string) =
+        if not (events.Contains text) then
+            events.Add text
+
+            if level.Machine.Communicator.Rank = 0 then
+                Console.Error.WriteLine text
+
+    do Notices.On(level).Listener <- Action<string> announce
     member _.Level: MeshLevel = level
     member _.Dimension: int = level.Dimension
     member _.Topology: Topology = level.Topology
@@ -107,15 +117,10 @@ type internal Domain(level: MeshLevel) =
     member val Solves: ResizeArray<string * int> = ResizeArray()
 
     /// What has been announced, in order.
-    member val Events: ResizeArray<string> = ResizeArray()
+    member _.Events: ResizeArray<string> = events
 
     /// Writes a sentence to the log, unless it has been written before, and keeps it for the summary.
-    member this.Announce(text: string) : unit =
-        if not (this.Events.Contains text) then
-            this.Events.Add text
-
-            if level.Machine.Communicator.Rank = 0 then
-                Console.Error.WriteLine text
+    member _.Announce(text: string) : unit = announce text
 
     /// What has been compiled for this mesh. A script that keeps making new forms makes it start afresh.
     member _.Compiled(key: obj, build: unit -> 'a) : 'a =

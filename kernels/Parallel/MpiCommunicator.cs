@@ -34,6 +34,8 @@ internal sealed unsafe class MpiCommunicator : Communicator
         Cores = Affinity.Share(allowed, neighbours, Environment.ProcessorCount);
     }
 
+    public MpiLibrary Library => mpi;
+
     public override int Rank => mpi.Rank;
 
     public override int Size => mpi.Size;

@@ -7,6 +7,7 @@ namespace FsiDsl.Kernels;
 internal sealed unsafe class MpichLibrary : MpiLibrary
 {
     public MpichLibrary(nint library)
+        : base(library)
     {
         // MPI.NET asks for Microsoft's library, which has the same interface.
         NativeLibrary.SetDllImportResolver(
@@ -17,7 +18,7 @@ internal sealed unsafe class MpichLibrary : MpiLibrary
         _ = MPI_Init_thread(ref count, ref arguments, ThreadSerialized, out _);
         _ = MPI_Comm_rank(MPI_COMM_WORLD, out int rank);
         _ = MPI_Comm_size(MPI_COMM_WORLD, out int size);
-        (Rank, Size) = (rank, size);
+        (Rank, Size, World) = (rank, size, MPI_COMM_WORLD);
     }
 
     public override nint Send(Message message, int tag)

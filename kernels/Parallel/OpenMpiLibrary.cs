@@ -7,17 +7,15 @@ internal sealed unsafe class OpenMpiLibrary : MpiLibrary
 {
     private const string WorldSymbol = "ompi_mpi_comm_world";
 
-    private readonly nint library;
-    private readonly nint world;
     private readonly nint byteType;
     private readonly delegate* unmanaged<nint, int, nint, int, int, nint, nint*, int> send;
     private readonly delegate* unmanaged<nint, int, nint, int, int, nint, nint*, int> receive;
     private readonly delegate* unmanaged<nint*, void*, int> wait;
 
     public OpenMpiLibrary(nint library)
+        : base(library)
     {
-        this.library = library;
-        world = Find(WorldSymbol);
+        World = Find(WorldSymbol);
         byteType = Find("ompi_mpi_byte");
         send = (delegate* unmanaged<nint, int, nint, int, int, nint, nint*, int>)Find("MPI_Isend");
         receive = (delegate* unmanaged<nint, int, nint, int, int, nint, nint*, int>)Find("MPI_Irecv");
@@ -34,14 +32,14 @@ internal sealed unsafe class OpenMpiLibrary : MpiLibrary
     public override nint Send(Message message, int tag)
     {
         nint request;
-        send(message.Address, message.Bytes, byteType, message.Rank, tag, world, &request);
+        send(message.Address, message.Bytes, byteType, message.Rank, tag, World, &request);
         return request;
     }
 
     public override nint Receive(Message message, int tag)
     {
         nint request;
-        receive(message.Address, message.Bytes, byteType, message.Rank, tag, world, &request);
+        receive(message.Address, message.Bytes, byteType, message.Rank, tag, World, &request);
         return request;
     }
 
@@ -61,29 +59,27 @@ internal sealed unsafe class OpenMpiLibrary : MpiLibrary
         var gather = (delegate* unmanaged<void*, int, nint, void*, int*, int*, nint, nint, int>)Find("MPI_Allgatherv");
         fixed (int* countsAt = counts, offsetsAt = offsets)
         {
-            gather(own, counts[Rank], byteType, all, countsAt, offsetsAt, byteType, world);
+            gather(own, counts[Rank], byteType, all, countsAt, offsetsAt, byteType, World);
         }
     }
 
     public override void AllToAll(void* outgoing, void* incoming, int bytes) =>
         Collective("MPI_Alltoall", outgoing, incoming, bytes);
 
-    public override void Abort(int status) => ((delegate* unmanaged<nint, int, int>)Find("MPI_Abort"))(world, status);
+    public override void Abort(int status) => ((delegate* unmanaged<nint, int, int>)Find("MPI_Abort"))(World, status);
 
     public override void Close() => ((delegate* unmanaged<int>)Find("MPI_Finalize"))();
-
-    private nint Find(string symbol) => NativeLibrary.GetExport(library, symbol);
 
     private int Ask(string function)
     {
         int answer;
-        ((delegate* unmanaged<nint, int*, int>)Find(function))(world, &answer);
+        ((delegate* unmanaged<nint, int*, int>)Find(function))(World, &answer);
         return answer;
     }
 
     private void Collective(string function, void* outgoing, void* incoming, int bytes)
     {
         var call = (delegate* unmanaged<void*, int, nint, void*, int, nint, nint, int>)Find(function);
-        call(outgoing, bytes, byteType, incoming, bytes, byteType, world);
+        call(outgoing, bytes, byteType, incoming, bytes, byteType, World);
     }
 }

@@ -76,6 +76,38 @@ let private solvesAlike (folder: string) =
     Expect.equal outcome.Status 0 outcome.Errors
     expectAlike "on two ranks" [ for line in outcome.Output.Split '\n' -> float line ]
 
+/// Debian's hypre is built on Open MPI.
+let private withAndWithoutHypre (folder: string) =
+    let hasHypre (path: string) = File.Exists(Path.Combine(path, "libHYPRE.so"))
+
+    if not (installed "mpiexec.openmpi" && Directory.GetDirectories "/usr/lib" |> Array.exists hasHypre) then
+        skiptest "Open MPI or libhypre-dev is not installed."
+
+    write folder "flat.fsx" (probing "Probe.flatCells ()")
+
+    let iterations (launcher: string list) (choice: string) (said: string) =
+        let program = [ "-n"; "2"; command (); "run"; "flat.fsx"; "--threads"; "1" ]
+        let outcome = startWith (("FSIDSL_HYPRE", choice) :: asRoot) "" folder (launcher @ program)
+        Expect.equal outcome.Status 0 outcome.Errors
+        let lines = outcome.Errors.Split '\n' |> Array.filter _.Contains("hypre")
+
+        Expect.equal
+            (lines |> Array.map _.Contains(said))
+            [| if said <> "" then
+                   true |]
+            outcome.Errors
+
+        Expect.isLessThan (float (outcome.Output.Split(' ')[1])) 1e-6 "the error"
+        int (outcome.Output.Split(' ')[0])
+
+    let openMpi = [ "mpiexec.openmpi"; "--oversubscribe" ]
+    let without = iterations openMpi "off" ""
+    Expect.isLessThan (iterations openMpi "" "uses BoomerAMG") (without / 2) "hypre pays"
+    Expect.equal (iterations openMpi "libnone.so" "libnone.so, which FSIDSL_HYPRE names") without "a wrong path"
+
+    if installed "mpiexec.mpich" then
+        Expect.equal (iterations [ "mpiexec.mpich" ] "" "not built on the MPI library") without "another MPI"
+
 // Waiting ranks spin, and would starve the other tests.
 [<Tests>]
 let tests =
@@ -84,6 +116,9 @@ let tests =
         [ test "MPICH computes, speaks and fails as one" { inTemporaryFolder (under [ "mpiexec.mpich" ] [ 2 ]) }
           test "a duct with an outlet, a law's state and oblique planes is the same on threads and ranks" {
               inTemporaryFolder solvesAlike
+          }
+          test "hypre is used where it fits the job, and its lack is explained" {
+              inTemporaryFolder withAndWithoutHypre
           }
           test "Open MPI computes, speaks and fails as one" {
               inTemporaryFolder (under [ "mpiexec.openmpi"; "--oversubscribe" ] [ 3; 6 ])

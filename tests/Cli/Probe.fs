@@ -65,6 +65,14 @@ let parallelAct () : unit =
 
     printfn "%g ranks, MPI %b" (ranks.Sum 1.0) loaded
 
+/// Diffusion on flat triangles without levels, whose solution is linear. It prints the iterations and the error.
+let flatCells () : unit =
+    let mesh = Mesh.rectangle (1.0<m>, 0.04<m>, (180, 180), triangles = true)
+    let u = Field.scalar<m>(mesh, "u", 1)
+    let conditions = [ dirichlet (u, anyOf [ "left"; "right" ], position.X) ]
+    let outcome = Problem([ dx everywhere (dot (grad u) (grad (test u))) ], conditions).Solve()
+    printfn "%d %g" outcome.Iterations (maximum mesh everywhere (abs (u - position.X)))
+
 /// Three steps of a quarter of a viscoelastic duct of tetrahedra that empties into a Windkessel. It is turned in space,
 /// so that its planes of symmetry are oblique. It gives the last row of its records.
 let duct (place: Mesh -> Mesh) : float list =

@@ -80,6 +80,20 @@ let tests =
                   Support.expectNear 1e-8 error fine "on three ranks"
                   Support.expectNear 1.0 (float count) (float more) "their iterations")
 
+          testCase "ties between ranks enter the gathered and the distributed matrix" (fun () ->
+              let _, serial = twisted Preconditioner.direct (square 1)
+
+              Ranks.run 3 (fun ranks ->
+                  let count, error = twisted Preconditioner.direct (placed ranks 1 16 (square 1))
+                  Expect.isLessThanOrEqual count 2 "the gathered matrix is the operator's"
+                  Support.expectNear 1e-8 error serial "the direct solution"
+                  let machine = Machine(ranks, new Team(1), 16, LargestFactored = 0)
+                  let plain = Mesh.rectangle (1.0<m>, 1.0<m>, (48, 48))
+                  let count, error = twisted multigrid (Mesh { plain.Recipe with Machine = Some machine })
+                  Expect.isLessThan count 20 "iterations with aggregates"
+                  Expect.isLessThan error (serial / 100.0) "their solution")
+              |> ignore)
+
           testCase "held directions follow their field on every level" (fun () ->
               Ranks.run 2 (fun ranks ->
                   let mesh = placed ranks 1 16 (square 2)

@@ -10,7 +10,8 @@ internal interface ICoarseSolver<T> : IPreconditioner<T>
     bool NeedsSmoothing { get; }
 }
 
-/// <summary>Solves a level by its sparse LU factors, on every rank alike.</summary>
+/// <summary>Solves a level by its sparse LU factors, which the first rank holds.</summary>
+[Collective]
 internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TFactor : unmanaged, IFloatingPointIeee754<TFactor>
@@ -36,15 +37,17 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
             );
         assembly = level.Layout.GlobalCount <= MostUnknowns ? new Assembly(level) : throw TooLarge();
         factors = new SparseLu<TFactor>(assembly.Matrix);
-        (whole, machine) = (Entries <= MostEntries ? new double[assembly.Size] : throw TooLarge(), mesh.Machine);
+        (machine, Entries) = (mesh.Machine, (long)mesh.Machine.Communicator.Max(factors.Entries));
+        whole = Entries <= MostEntries ? new double[assembly.Size] : throw TooLarge();
 
         // Assembling and factoring then cost less than about one iteration on the whole system.
-        cheap = factors.FactorFlops + (100.0 * assembly.Matrix.Values.Length) < 100.0 * system.WholeCount;
+        double cost = machine.Communicator.Max(factors.FactorFlops + (100.0 * assembly.Matrix.Values.Length));
+        cheap = cost < 100.0 * system.WholeCount;
     }
 
     public bool NeedsSmoothing => false;
 
-    public long Entries => factors.Entries;
+    public long Entries { get; }
 
     /// <summary>If this is set, the factors are tried out, and replaced by ones with pivoting if they fail.</summary>
     public Action<Safeguard>? Safeguards { get; init; }
@@ -54,14 +57,18 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
         using Profile.Section timing = machine.Measure("factorisation");
         if ((full || cheap) && assembly.Update())
         {
-            using WorkCount.Scope sharing = machine.CountAs(Sharing.Repeated);
+            using WorkCount.Scope sharing = machine.CountAs(Sharing.Gathered);
             machine.Count(Work.Factorisation, factors.FactorFlops);
             factors.Factor();
             pivoted = null;
-            if (Safeguards is not null && PivotingLu.IsNeeded(assembly.Matrix, factors.Solve))
+            bool holds = assembly.Size > 0;
+            if (
+                Safeguards is not null
+                && machine.Communicator.Any(holds && PivotingLu.IsNeeded(assembly.Matrix, factors.Solve))
+            )
             {
                 Safeguards(Safeguard.Pivoting);
-                pivoted = new(assembly.Matrix);
+                pivoted = holds ? new(assembly.Matrix) : null;
             }
         }
     }
@@ -70,8 +77,8 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
     {
         using Profile.Section timing = machine.Measure("coarse solve");
         assembly.Collect(residual, whole);
-        using WorkCount.Scope sharing = machine.CountAs(Sharing.Repeated);
-        machine.Count(Work.TriangularSolves, 2.0 * Entries);
+        using WorkCount.Scope sharing = machine.CountAs(Sharing.Gathered);
+        machine.Count(Work.TriangularSolves, 2.0 * factors.Entries);
         if (pivoted is null)
         {
             factors.Solve(whole);
@@ -91,109 +98,6 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
         double[] right = [.. whole];
         factors.Solve(whole);
         double left = right.Select((value, row) => Math.Pow(assembly.Matrix.RowTimes(row, whole) - value, 2)).Sum();
-        return Math.Sqrt(left / right.Sum(value => value * value));
-    }
-}
-
-/// <summary>The correction by algebraic multigrid of a level of degree 1 that is too large to factor.</summary>
-internal sealed class AlgebraicCorrection<T>(LinearSystem system, MeshLevel mesh, bool coarse) : ICoarseSolver<T>
-    where T : unmanaged, IFloatingPointIeee754<T>
-{
-    // Its set-up costs many iterations and its quality decays slowly, so it sits out most full renewals.
-    private const int RenewalsToLast = 4;
-
-    // Of so many renewals in which it takes part, all but one keep the aggregates and take only the new numbers.
-    private const int ReusesOfAggregates = 3;
-
-    // Beyond this a mass term rules, smoothing does nearly all the work, and plain aggregates are far cheaper.
-    private const double LargestMassShare = 0.3;
-
-    private readonly Assembly assembly = new(new Level<double>(system, mesh, coarse));
-    private Aggregation? hierarchy;
-    private double[] whole = [];
-    private int renewals;
-    private int reuses;
-    private bool wasElliptic;
-
-    public bool NeedsSmoothing => true;
-
-    public void Renew(bool full)
-    {
-        using Profile.Section timing = mesh.Machine.Measure("aggregation");
-        if (full && (renewals++ < 2 || renewals % RenewalsToLast == 0) && assembly.Update())
-        {
-            BilinearTerm[] terms = system.Compile(system.All, system.All, coarse);
-            bool symmetric = terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply);
-            whole = new double[assembly.Size];
-            bool elliptic = symmetric && MassShare(Modes(false)[0]) < LargestMassShare;
-            using WorkCount.Scope sharing = mesh.Machine.CountAs(Sharing.Repeated);
-            var matrix = BlockMatrix.From(mesh.Machine, assembly.Matrix, system.Unknowns[0].Space.Components);
-            if (hierarchy is not null && elliptic == wasElliptic && ++reuses % ReusesOfAggregates > 0)
-            {
-                hierarchy.Renew(matrix);
-                return;
-            }
-
-            (hierarchy, wasElliptic) =
-                (new Aggregation(mesh.Machine, matrix, Modes(elliptic), elliptic), elliptic);
-        }
-    }
-
-    public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
-    {
-        using Profile.Section timing = mesh.Machine.Measure("coarse solve");
-        assembly.Collect(residual, whole);
-        using WorkCount.Scope sharing = mesh.Machine.CountAs(Sharing.Repeated);
-        hierarchy!.Correct(whole, whole);
-        assembly.Distribute(whole, correction);
-    }
-
-    /// <summary>The median share of its diagonal that a row leaves on a constant.</summary>
-    private double MassShare(double[] constant)
-    {
-        SparseMatrix matrix = assembly.Matrix;
-        double[] shares =
-        [
-            .. Enumerable
-                .Range(0, matrix.RowCount)
-                .Where(row => constant[row] != 0 && matrix.Diagonal(row) != 0)
-                .Select(row => matrix.RowTimes(row, constant) / matrix.Diagonal(row))
-                .Order(),
-        ];
-        return shares.Length == 0 ? 0 : shares[shares.Length / 2];
-    }
-
-    /// <summary>Constants, and for a symmetric problem in a vector also rotations: the rigid-body modes.</summary>
-    private double[][] Modes(bool rotations)
-    {
-        var positions = new FieldData(mesh, system.Unknowns[0].Space with { Components = mesh.Dimension });
-        positions.InterpolateFrom(mesh.Remeshed?.Positions ?? mesh.Coordinates);
-        int components = system.Unknowns[0].Space.Components,
-            d = mesh.Dimension;
-        AlignedArray<double> local = Layout.Of(mesh, [system.Unknowns[0].Space]).Allocate<double>();
-        double[] Mode(Func<int, int, double> value)
-        {
-            for (int i = 0; i < positions.Numbering.Count * components; i++)
-            {
-                local[i] = value(i / components, i % components);
-            }
-
-            double[] mode = new double[assembly.Size];
-            assembly.Collect(local, mode);
-            return mode;
-        }
-
-        return
-        [
-            .. Enumerable.Range(0, components).Select(axis => Mode((_, c) => c == axis ? 1 : 0)),
-            .. from i in Enumerable.Range(0, rotations && components == d ? d : 0)
-            from j in Enumerable.Range(0, i)
-            select Mode(
-                (node, c) =>
-                    c == i ? positions.Values[(d * node) + j]
-                    : c == j ? -positions.Values[(d * node) + i]
-                    : 0
-            ),
-        ];
+        return machine.Communicator.Max(right.Length == 0 ? 0 : Math.Sqrt(left / right.Sum(value => value * value)));
     }
 }

@@ -1,259 +1,178 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Numerics.Tensors;
-using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
+/// <summary>Algebraic multigrid below an assembled level.</summary>
+[Collective]
+internal interface IAlgebraicLevels
+{
+    /// <summary>The correction for a residual, both in the owned rows of that level. The arrays may be one.</summary>
+    void Correct(double[] fineResidual, double[] fineCorrection);
+}
+
 /// <summary>
 /// Algebraic multigrid by aggregation (Vaněk, Mandel and Brezina), below the coarsest level that the mesh gives.
-/// A symmetric matrix gets smoothed aggregates, and any other plain ones, which stay stable under convection.
+/// A symmetric matrix gets smoothed aggregates, and any other plain ones, which stay stable under convection. Every
+/// level is distributed, over fewer ranks as it gets smaller, and the first rank factors the last.
 /// </summary>
-internal sealed unsafe class Aggregation
+[Collective]
+internal sealed unsafe class Aggregation : IAlgebraicLevels
 {
+    /// <summary>A rank with fewer nodes than this would make poor aggregates, and mostly wait for messages.</summary>
+    public const int FewestNodes = 400;
+
     private const int LargestFactored = 1_200;
 
     private readonly Machine machine;
-    private readonly BlockMatrix prolongation;
+    private readonly DistributedMatrix prolongation;
     private readonly BlockMatrix restriction;
+
+    // The prolongation's rows for all the columns of the level above, its ghosts too.
+    private readonly MatrixRows reach;
     private readonly double[] right;
     private readonly double[] solution;
     private readonly double[] work;
     private readonly Aggregation? below;
     private readonly (SparseMatrix Matrix, SparseLu<double> Factors)? last;
-    private BlockMatrix coarse;
-    private double[] inverseDiagonal;
+    private DistributedMatrix coarse;
+    private GaussSeidel? smoother;
 
-    /// <param name="machine">The threads.</param>
     /// <param name="matrix">The level above, with a block a node. Rows with no diagonal are left out.</param>
     /// <param name="modes">Vectors that cost little energy, which each aggregate will represent exactly.</param>
     /// <param name="smoothed">Whether the prolongation gets a Jacobi step.</param>
     /// <param name="threshold">How strongly two nodes must be coupled to be neighbours.</param>
-    public Aggregation(Machine machine, BlockMatrix matrix, double[][] modes, bool smoothed, double threshold = 0.08)
+    public Aggregation(DistributedMatrix matrix, double[][] modes, bool smoothed, double threshold = 0.08)
     {
-        this.machine = machine;
-        double[] inverse = matrix.InverseDiagonal();
-        (int[] aggregateOf, int count) = Aggregate(Strength(machine, matrix, threshold));
-        (BlockMatrix tentative, double[][] coarseModes) = Tentative(machine, inverse, modes, aggregateOf, count);
-        prolongation = smoothed ? Smooth(machine, matrix, inverse, tentative) : tentative;
-        restriction = prolongation.Transposed();
-        coarse = restriction.Times(matrix.Times(prolongation));
-        inverseDiagonal = coarse.InverseDiagonal();
-        int n = inverseDiagonal.Length;
-        (right, solution, work) = (new double[n], new double[n], new double[n]);
-        if (n <= LargestFactored || n > 0.9 * inverse.Length)
+        (machine, int block) = (matrix.Columns.Ranges.Machine, matrix.Blocks.Height);
+        double[] inverse = matrix.Blocks.InverseDiagonal();
+        var aggregates = new Aggregates(machine, matrix.Blocks, threshold);
+        var made = RowRanges.Of(machine, aggregates.Count);
+        double size = (double)made.Total * modes.Length;
+        bool isLast = size <= LargestFactored || size > 0.9 * block * matrix.Columns.Ranges.Total;
+        var columns = new LocalRows(
+            isLast ? made.OnFirstRank() : made.Merged(FewestNodes),
+            Enumerable.Range(made.First, made.Count)
+        );
+        (BlockMatrix basis, double[][] coarseModes) =
+            aggregates.Tentative(inverse, modes, block, (columns.Length, columns.Find(made.First)));
+        var tentative = new MatrixRows(basis, columns);
+        MatrixRows own = smoothed ? Smooth(matrix, inverse, matrix.RowsForProduct(tentative)) : tentative;
+        (prolongation, restriction, reach) = (new(own), own.Blocks.Transposed(), matrix.RowsForProduct(own));
+        Project(matrix);
+        (right, solution, work) = (prolongation.NewVector(), coarse.NewVector(), new double[coarse.OwnedLength]);
+        if (isLast)
         {
-            SparseMatrix scalars = coarse.ToScalars();
+            SparseMatrix scalars = coarse.Blocks.ToScalars();
             last = (scalars, new SparseLu<double>(scalars));
-            last.Value.Factors.Factor();
-            machine.Count(Work.Factorisation, last.Value.Factors.FactorFlops);
+            Factor(last.Value.Factors);
+            return;
         }
-        else
-        {
-            below = new Aggregation(machine, coarse, coarseModes, smoothed, threshold / 2);
-        }
+
+        var toOwners = new GhostExchange(columns, modes.Length);
+        Array.ForEach(coarseModes, mode => toOwners.Accumulate(mode, mode.AsSpan(work.Length)));
+        (smoother, below) = (new(coarse), new(coarse, coarseModes, smoothed, threshold / 2));
     }
+
+    /// <summary>For each level below the given one, its unknowns and the ranks that have them.</summary>
+    public IEnumerable<(int Unknowns, int Ranks)> Levels =>
+        [(coarse.Columns.Ranges.Total * coarse.Blocks.Height, coarse.Columns.Ranges.Owners), .. below?.Levels ?? []];
 
     /// <summary>Takes new numbers in the same pattern. The aggregates, transfers and orderings stay.</summary>
-    public void Renew(BlockMatrix matrix)
+    public void Renew(DistributedMatrix matrix)
     {
-        coarse = restriction.Times(matrix.Times(prolongation));
-        inverseDiagonal = coarse.InverseDiagonal();
-        below?.Renew(coarse);
+        Project(matrix);
         if (last is var (scalars, factors))
         {
-            coarse.ToScalars().Values.CopyTo(scalars.Values, 0);
-            factors.Factor();
-            machine.Count(Work.Factorisation, factors.FactorFlops);
+            coarse.Blocks.ToScalars().Values.CopyTo(scalars.Values, 0);
+            Factor(factors);
+            return;
         }
+
+        smoother = new(coarse);
+        below!.Renew(coarse);
     }
 
-    /// <summary>The coarse correction for a residual of the level above. The two arrays may be one.</summary>
     public void Correct(double[] fineResidual, double[] fineCorrection)
     {
         restriction.Multiply(fineResidual, right);
-        if (below is null)
+        prolongation.Exchange.Accumulate(right, right.AsSpan(work.Length));
+        if (last is var (_, factors))
         {
-            right.CopyTo(solution, 0);
-            last!.Value.Factors.Solve(solution);
-            machine.Count(Work.TriangularSolves, 2.0 * last.Value.Factors.Entries);
+            using WorkCount.Scope sharing = machine.CountAs(Sharing.Gathered);
+            machine.Count(Work.TriangularSolves, 2.0 * factors.Entries);
+            factors.Solve(right);
         }
         else
         {
+            Span<double> owned = solution.AsSpan(0, work.Length);
             Array.Clear(solution);
-            Sweep(forwards: true);
+            smoother!.Sweep(right, solution, forwards: true);
             coarse.Multiply(solution, work);
-            TensorPrimitives.Subtract<double>(right, work, work);
-            below.Correct(work, work);
-            TensorPrimitives.Add<double>(solution, work, solution);
-            Sweep(forwards: false);
+            TensorPrimitives.Subtract<double>(right.AsSpan(0, work.Length), work, work);
+            below!.Correct(work, work);
+            TensorPrimitives.Add<double>(owned, work, owned);
+            coarse.FetchGhosts(solution);
+            smoother.Sweep(right, solution, forwards: false);
+            owned.CopyTo(right);
         }
 
-        prolongation.Multiply(solution, fineCorrection);
+        prolongation.Multiply(right, fineCorrection);
     }
 
-    /// <summary>For each node its strong neighbours, strongest first; null for a node that is wholly given.</summary>
-    private static int[]?[] Strength(Machine machine, BlockMatrix matrix, double threshold)
+    /// <summary>Galerkin's product.</summary>
+    [MemberNotNull(nameof(coarse))]
+    private void Project(DistributedMatrix matrix) =>
+        coarse = DistributedMatrix.Sum(
+            new(restriction.Times(matrix.Blocks.Times(reach.Blocks)), reach.Columns),
+            prolongation.Columns,
+            prolongation.Columns.Ranges
+        );
+
+    private void Factor(SparseLu<double> factors)
     {
-        double Square(int node, int other) =>
-            matrix.Columns(node).IndexOf(other) is >= 0 and int entry
-                ? TensorPrimitives.SumOfSquares(
-                    new ReadOnlySpan<double>(matrix.Block(node, entry), matrix.Height * matrix.Width))
-                : 0;
-        double[] size = [.. Enumerable.Range(0, matrix.RowCount).Select(node => Math.Sqrt(Square(node, node)))];
-        int[]?[] neighbours = new int[size.Length][];
-        machine.Team.Split(size.Length, 256, (_, begin, end) =>
-        {
-            for (int node = begin; node < end; node++)
-            {
-                var links = new List<(double Weakness, int Other)>();
-                foreach (int other in matrix.Columns(node))
-                {
-                    if (other != node && size[other] > 0)
-                    {
-                        double mean = (Square(node, other) + Square(other, node)) / 2;
-                        links.Add((-mean / (size[node] * size[other]), other));
-                    }
-                }
-
-                links.Sort();
-                var strong = links.TakeWhile((link, rank) => rank < 2 || -link.Weakness > threshold * threshold);
-                neighbours[node] = size[node] == 0 ? null : [.. strong.Select(link => link.Other)];
-            }
-        });
-        return neighbours;
-    }
-
-    private static (int[] AggregateOf, int Count) Aggregate(int[]?[] neighbours)
-    {
-        int[] aggregateOf = [.. neighbours.Select(_ => -1)];
-        int count = 0;
-        for (int node = 0; node < neighbours.Length; node++)
-        {
-            if (neighbours[node] is { } around && aggregateOf[node] < 0 && around.All(other => aggregateOf[other] < 0))
-            {
-                Array.ForEach([node, .. around], member => aggregateOf[member] = count);
-                count++;
-            }
-        }
-
-        // A node that is left over had a neighbour in some aggregate, and joins that of the strongest.
-        int[] seeded = [.. aggregateOf];
-        for (int node = 0; node < neighbours.Length; node++)
-        {
-            if (neighbours[node] is { } around && seeded[node] < 0)
-            {
-                aggregateOf[node] = seeded[around.First(other => seeded[other] >= 0)];
-            }
-        }
-
-        return (aggregateOf, count);
-    }
-
-    /// <summary>
-    /// The modes, cut into aggregates and made orthonormal on each; and their coefficients in that basis.
-    /// </summary>
-    private static (BlockMatrix, double[][]) Tentative(
-        Machine machine,
-        double[] inverseDiagonal,
-        double[][] modes,
-        int[] aggregateOf,
-        int count
-    )
-    {
-        (int m, int block) = (modes.Length, inverseDiagonal.Length / Math.Max(1, aggregateOf.Length));
-        double[] basis = new double[inverseDiagonal.Length * m];
-        double[][] coefficients = Array.ConvertAll(modes, _ => new double[count * m]);
-        var members = Enumerable.Range(0, inverseDiagonal.Length)
-            .Where(row => inverseDiagonal[row] != 0)
-            .ToLookup(row => aggregateOf[row / block]);
-        machine.Team.Split(count, 64, (_, begin, end) =>
-        {
-            for (int aggregate = begin; aggregate < end; aggregate++)
-            {
-                int[] rows = [.. members[aggregate]];
-                double[][] own = Array.ConvertAll(modes, mode => Array.ConvertAll(rows, row => mode[row]));
-                for (int a = 0; a < m && rows.Length > 0; a++)
-                {
-                    double before = TensorPrimitives.Norm(own[a]);
-                    for (int b = 0; b < a; b++)
-                    {
-                        double along = TensorPrimitives.Dot<double>(own[a], own[b]);
-                        coefficients[a][(aggregate * m) + b] = along;
-                        TensorPrimitives.MultiplyAdd(own[b], -along, own[a], own[a]);
-                    }
-
-                    double norm = TensorPrimitives.Norm(own[a]) is double left && left > 1e-7 * before ? left : 0;
-                    coefficients[a][(aggregate * m) + a] = norm;
-                    for (int k = 0; k < rows.Length; k++)
-                    {
-                        basis[(rows[k] * m) + a] = own[a][k] = norm == 0 ? 0 : own[a][k] / norm;
-                    }
-                }
-            }
-        });
-        var tentative = new BlockMatrix(machine, (aggregateOf.Length, count), (block, m), (node, row) =>
-        {
-            if (aggregateOf[node] >= 0)
-            {
-                basis.AsSpan(node * block * m, block * m).CopyTo(new Span<double>(row[aggregateOf[node]], block * m));
-            }
-        });
-        return (tentative, coefficients);
+        using WorkCount.Scope sharing = machine.CountAs(Sharing.Gathered);
+        machine.Count(Work.Factorisation, factors.FactorFlops);
+        factors.Factor();
     }
 
     /// <summary>A Jacobi step, damped by the largest eigenvalue as the power method finds it.</summary>
-    private static BlockMatrix Smooth(Machine machine, BlockMatrix matrix, double[] inverse, BlockMatrix tentative)
+    private MatrixRows Smooth(DistributedMatrix matrix, double[] inverse, MatrixRows tentative)
     {
-        double[] x = [.. inverse.Select((_, i) => NodeKey.Seeded(i).Noise(0))],
-            product = new double[x.Length];
+        BlockMatrix basis = tentative.Blocks;
+        (int nodes, int height, int width) = (matrix.Blocks.RowCount, basis.Height, basis.Width);
+        double[] x = matrix.NewVector(),
+            product = new double[inverse.Length];
+        Span<double> owned = x.AsSpan(0, inverse.Length);
+        machine.Team.Split(inverse.Length, 4_096, (_, begin, end) =>
+        {
+            for (int i = begin; i < end; i++)
+            {
+                x[i] = NodeKey.Seeded((matrix.Columns.Ranges.First * height) + i).Noise(0);
+            }
+        });
+        double Norm(Span<double> vector) =>
+            Math.Sqrt(machine.Communicator.Sum(TensorPrimitives.SumOfSquares<double>(vector)));
         for (int power = 0; power < 15; power++)
         {
-            TensorPrimitives.Divide(x, TensorPrimitives.Norm(x), x);
+            TensorPrimitives.Divide(owned, Norm(owned), owned);
             matrix.Multiply(x, product);
-            TensorPrimitives.Multiply<double>(inverse, product, x);
+            TensorPrimitives.Multiply<double>(inverse, product, owned);
         }
 
         double[] factors = product;
-        TensorPrimitives.Multiply(inverse, -4 / (3 * TensorPrimitives.Norm(x)), factors);
-        (int height, int width) = (tentative.Height, tentative.Width);
-        return new(machine, (tentative.RowCount, tentative.ColumnCount), (height, width), (node, row) =>
+        TensorPrimitives.Multiply(inverse, -4 / (3 * Norm(owned)), factors);
+        var smooth = new BlockMatrix(machine, (nodes, basis.ColumnCount), (height, width), (node, row) =>
         {
-            if (tentative.Columns(node) is [int aggregate])
+            if (basis.Columns(node) is [int aggregate])
             {
-                new Span<double>(tentative.Block(node, 0), height * width).CopyTo(new(row[aggregate], height * width));
+                basis.Row(node).CopyTo(new(row[aggregate], height * width));
                 fixed (double* own = &factors[node * height])
                 {
-                    matrix.AddProduct(node, tentative, own, row);
+                    matrix.Blocks.AddProduct(node, basis, own, row);
                 }
             }
         });
-    }
-
-    /// <summary>A Gauss-Seidel sweep over the coarse matrix.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Sweep(bool forwards)
-    {
-        int size = coarse.Height;
-        machine.Count(Work.SparseProducts, 2.0 * coarse.Size);
-        double* products = stackalloc double[size];
-        fixed (double* x = solution)
-        {
-            for (int step = 0; step < coarse.RowCount; step++)
-            {
-                int node = forwards ? step : coarse.RowCount - 1 - step;
-                double* diagonal = coarse.Block(node, coarse.Columns(node).IndexOf(node));
-                coarse.RowTimes(node, x, products);
-                for (int turn = 0; turn < size; turn++)
-                {
-                    int a = forwards ? turn : size - 1 - turn,
-                        row = (node * size) + a;
-                    double change = inverseDiagonal[row] * (right[row] - products[a]);
-                    x[row] += change;
-                    for (int b = 0; b < size; b++)
-                    {
-                        products[b] += diagonal[(b * size) + a] * change;
-                    }
-                }
-            }
-        }
+        return new(smooth, tentative.Columns);
     }
 }

@@ -22,14 +22,14 @@ internal sealed unsafe class BlockMatrix
         Machine machine,
         (int Rows, int Columns) count,
         (int Height, int Width) block,
-        Action<int, Row> fill
+        Action<int, Builder> fill
     )
     {
         (this.machine, ColumnCount, Height, Width) = (machine, count.Columns, block.Height, block.Width);
         starts = new int[count.Rows + 1];
         void Pass(bool counting) => machine.Team.Split(count.Rows, 256, (_, begin, end) =>
         {
-            var row = new Row(this, counting);
+            var row = new Builder(this, counting);
             for (int i = begin; i < end; i++)
             {
                 row.Begin(i);
@@ -63,16 +63,8 @@ internal sealed unsafe class BlockMatrix
     /// <summary>The same matrix in square blocks.</summary>
     public static BlockMatrix From(Machine machine, SparseMatrix matrix, int size) =>
         new(machine, (matrix.RowCount / size, matrix.ColumnCount / size), (size, size), (i, row) =>
-        {
-            for (int a = 0; a < size; a++)
-            {
-                for (int k = matrix.Starts[(i * size) + a]; k < matrix.Starts[(i * size) + a + 1]; k++)
-                {
-                    (int column, int b) = Math.DivRem(matrix.Columns[k], size);
-                    row[column][(a * size) + b] = matrix.Values[k];
-                }
-            }
-        });
+            CopyLines(matrix, i, size, row)
+        );
 
     public SparseMatrix ToScalars() => SparseMatrix.FromRows(RowCount * Height, ColumnCount * Width, (row, add) =>
     {
@@ -89,6 +81,9 @@ internal sealed unsafe class BlockMatrix
     /// <summary>The block that goes with an entry of <see cref="Columns"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public double* Block(int row, int entry) => values.Pointer + ((long)(starts[row] + entry) * Height * Width);
+
+    /// <summary>All the blocks of a row.</summary>
+    public ReadOnlySpan<double> Row(int row) => new(Block(row, 0), (starts[row + 1] - starts[row]) * Height * Width);
 
     /// <summary>The inverses of the diagonal's numbers, and zero where those are zero.</summary>
     public double[] InverseDiagonal()
@@ -110,7 +105,7 @@ internal sealed unsafe class BlockMatrix
 
     /// <summary>Adds a row of this matrix, scaled if there are factors for its lines, times another matrix.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void AddProduct(int i, BlockMatrix other, double* factors, Row row)
+    public void AddProduct(int i, BlockMatrix other, double* factors, Builder row)
     {
         (nint height, nint inner, nint width) = (Height, Width, other.Width);
         double* left = Block(i, 0);
@@ -249,8 +244,26 @@ internal sealed unsafe class BlockMatrix
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void CopyLines(SparseMatrix matrix, int i, int size, Builder row)
+    {
+        (int[] starts, int[] columns, double[] values) = (matrix.Starts, matrix.Columns, matrix.Values);
+        for (int a = 0; a < size; a++)
+        {
+            for (int k = starts[(i * size) + a], end = starts[(i * size) + a + 1]; k < end;)
+            {
+                int column = columns[k] / size;
+                double* line = row[column] + ((a - column) * size);
+                for (; k < end && columns[k] < (column + 1) * size; k++)
+                {
+                    line[columns[k]] = values[k];
+                }
+            }
+        }
+    }
+
     /// <summary>A row under construction.</summary>
-    internal sealed class Row(BlockMatrix matrix, bool counting)
+    internal sealed class Builder(BlockMatrix matrix, bool counting)
     {
         // For each column, the last row that had it plus one, and its entry there.
         private readonly (int Row, int Entry)[] met = new (int, int)[matrix.ColumnCount];

@@ -1,0 +1,59 @@
+using System.Numerics;
+
+namespace FsiDsl.Kernels;
+
+/// <summary>Carries a level's vectors to the ranks that own the rows of its assembled matrix, and back.</summary>
+[Collective]
+internal sealed unsafe class RowMap
+{
+    private readonly MatrixShare share;
+    private readonly GhostExchange exchange;
+
+    // Each entry's local row, or -1 for padding.
+    private readonly int[] rows;
+    private readonly double[] ghosts;
+    private readonly bool moves;
+
+    public RowMap(MatrixShare share, RowRanges ranges)
+    {
+        int[] global = Array.ConvertAll(share.RowOfEntry, row => row < 0 ? -1 : share.Rows.Global(row));
+        var local = new LocalRows(ranges, global);
+        (this.share, exchange, ghosts) = (share, new(local, 1), new double[local.Ghosts.Length]);
+        (Owned, moves) = (ranges.Count, !ranges.IsSameAs(share.Rows.Ranges));
+        rows = ranges.Machine.Communicator.Size == 1 ? share.RowOfEntry : Array.ConvertAll(global, local.Find);
+    }
+
+    /// <summary>The length of this rank's part of an assembled vector.</summary>
+    public int Owned { get; }
+
+    public void Collect<T>(AlignedArray<T> local, double[] assembled)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        Array.Clear(assembled);
+        Array.Clear(ghosts);
+        foreach (int entry in share.OwnedEntries)
+        {
+            At(assembled, rows[entry]) = double.CreateTruncating(local.Pointer[entry]);
+        }
+
+        if (moves)
+        {
+            exchange.Accumulate(assembled, ghosts);
+        }
+    }
+
+    public void Distribute<T>(double[] assembled, AlignedArray<T> local)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        exchange.Fetch(assembled, ghosts);
+        for (int entry = 0; entry < rows.Length; entry++)
+        {
+            local.Pointer[entry] = rows[entry] < 0 ? T.Zero : T.CreateTruncating(At(assembled, rows[entry]));
+        }
+
+        share.Level.Constraints.Apply(local);
+    }
+
+    private ref double At(double[] assembled, int row) =>
+        ref row < Owned ? ref assembled[row] : ref ghosts[row - Owned];
+}
