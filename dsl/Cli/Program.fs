@@ -11,6 +11,7 @@ let private commands: Symbol list =
       CompileCommand.command
       SweepCommand.command
       ConvergeCommand.command
+      ScalingCommand.command
       MeshCommand.command
       BenchCommand.command
       ValidateCommand.command

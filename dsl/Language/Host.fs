@@ -33,6 +33,8 @@ type internal HostOptions =
         WallTime: TimeSpan option
         /// The wall-clock time between checkpoints.
         CheckpointEvery: TimeSpan
+        /// The number of ranks for which `check` is to estimate the memory.
+        PlannedRanks: int option
         /// Where a compiled case keeps a file that the script names; the identity elsewhere.
         Relocate: string -> string
         Communicator: Communicator
@@ -64,6 +66,7 @@ type internal Host private () =
           Profile = false
           WallTime = None
           CheckpointEvery = TimeSpan.FromMinutes 10.0
+          PlannedRanks = None
           Relocate = id
           Communicator = Communicator.Serial } with get, set
 

@@ -68,8 +68,11 @@ module private FirstRank =
             finally
                 foretell [||]
 
-    let read (ranks: Communicator) (recipe: MeshRecipe) : WholeMesh =
-        let source = ref None
+    let ranksOf (recipe: MeshRecipe) : Communicator =
+        defaultArg (Option.map (fun (own: Machine) -> own.Communicator) recipe.Machine) Host.Options.Communicator
+
+    let read (recipe: MeshRecipe) : WholeMesh =
+        let ranks, source = ranksOf recipe, ref None
         let make () = source.Value <- Some(recipe.Make(List.map Host.Options.Relocate recipe.Files))
         Agreement.OnRoot(ranks, make)
 
@@ -86,10 +89,7 @@ module private FirstRank =
 
 [<Sealed>]
 type Mesh internal (recipe: MeshRecipe) as this =
-    let whole =
-        lazy
-            (let ranks = recipe.Machine |> Option.map _.Communicator
-             FirstRank.read (defaultArg ranks Host.Options.Communicator) recipe)
+    let whole = lazy (FirstRank.read recipe)
 
     let share = lazy (whole.Value.Deal recipe.Refinements)
     let summary () = whole.Value.Summary
@@ -340,4 +340,4 @@ module internal MeshInternals =
             | source -> source
 
         member this.FromWhole(describe: MeshSource -> string) : string =
-            Agreement.FromRoot(this.Domain.Level.Machine.Communicator, (fun () -> describe this.Source))
+            Agreement.FromRoot(FirstRank.ranksOf this.Recipe, (fun () -> describe this.Source))

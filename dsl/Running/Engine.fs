@@ -13,7 +13,7 @@ type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect l
         mesh.Recipe.Machine |> Option.fold (fun _ machine -> machine.Communicator) Host.Options.Communicator
 
     // The least degree is tried before the mesh is refined, and the scheme's own before the fields are made.
-    let requireMemory degree = Footprint.refuseIfTooLarge mesh degree ranks
+    let requireMemory degree = Footprint.refuseIfTooLarge mesh degree Footprint.Method.Block ranks
     do requireMemory 2
 
     let domain = mesh.Domain
@@ -66,6 +66,11 @@ type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect l
 
     do
         settings.Review(scheme, isSteady)
+
+        // No solver is built before the first step.
+        match Footprint.methodOf model.Settings with
+        | Footprint.Method.Block -> ()
+        | method -> Footprint.refuseIfTooLarge mesh state.Degree method ranks
 
         if not (model.AdoptDefaults()) then
             announce mesh $"Warning: the scheme {scheme} never uses model.Loads, so there is no contact."

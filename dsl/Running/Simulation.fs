@@ -3,6 +3,7 @@ namespace FsiDsl
 open System
 open System.Diagnostics
 open System.IO
+open FsiDsl.Kernels
 
 /// A case that has been set up. It can be stepped, probed and changed, and then run on.
 [<Sealed>]
@@ -69,7 +70,15 @@ type Simulation internal (engines: RemeshingEngine, setupStart: DateTime) =
             // Summing over the ranks is collective, so a run that fails on one of them prints only its times.
             match Host.Machine.Profile with
             | null -> ()
-            | profile -> Console.Error.Write(string (profile.WorkOverRanks()))
+            | profile ->
+                let work = profile.WorkOverRanks()
+                let workload = Workload.measure engines.Current.State.Mesh profile work
+
+                let write () =
+                    SafeFile.Export(Path.Combine(results.Folder, RunFolder.workload), Json.text workload)
+
+                Agreement.OnRoot(Host.Options.Communicator, write)
+                Console.Error.Write(string work)
 
             results
         finally
@@ -101,7 +110,7 @@ module Running =
     let private describe (engine: Engine) : string =
         let runnable, state = engine :> IRunnable, engine.State
         let mesh, ranks = state.Mesh, Host.Options.Communicator.Size
-        let _, bytes = Footprint.estimate mesh state.Degree ranks
+        let method = Footprint.methodOf engine.Model.Settings
         engine.Start()
 
         let courant (step: float) =
@@ -133,7 +142,9 @@ module Running =
             [ $"{runnable.Name}: no errors"
               $"mesh: {mesh}"
               $"unknowns: {runnable.Unknowns}"
-              "memory: about " + Footprint.gigabytes bytes + (if ranks > 1 then " a rank" else "")
+              match Host.Options.PlannedRanks with
+              | Some planned -> yield! Footprint.table mesh state.Degree method planned
+              | None -> Footprint.describe mesh state.Degree method ranks
               if runnable.End.IsSome && mesh.HasBoundary(within state.Fluid (state.Boundaries [ Role.Inflow ])) then
                   $"Courant number: {courant engine.Settings.Step.Value}"
               if not reynolds.IsEmpty then

@@ -49,6 +49,12 @@ internal sealed class Profile(Func<Communicator> ranks)
     [Collective]
     public WorkTotals WorkOverRanks() => Work.Over(ranks(), steps);
 
+    /// <summary>What this rank has sent in its mean step.</summary>
+    public (double Messages, double Bytes, double Reductions) TrafficOfStep =>
+        root.Children.GetValueOrDefault(Step) is { Traffic: var all, Calls: long calls }
+            ? ((double)all.Messages / calls, (double)all.Bytes / calls, (double)all.Reductions / calls)
+            : default;
+
     public override string ToString()
     {
         var text = new StringBuilder($"{"Where the time went",-58}{"seconds",10}{"share",8}{"calls",10}\n");

@@ -46,8 +46,11 @@ internal static class Garbage
         }
     }
 
-    /// <summary>A product of k simplices brings about 2^k nodes of its own.</summary>
+    /// <summary>
+    /// A product of k simplices brings about 2^k nodes of its own. The garbage of a machine's ranks adds up.
+    /// </summary>
     private static bool IsLarge(MeshLevel mesh, int times) =>
         mesh.Dimension * mesh.Cells.Sum(cell => 1L << ReferenceCell.Of(cell.Shape).Simplices.Length)
+        * mesh.Machine.Communicator.RanksOnMachine
         > times * mesh.Machine.LargeMesh;
 }

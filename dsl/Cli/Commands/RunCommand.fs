@@ -41,7 +41,7 @@ let private parseSettings (pairs: string list) =
         | [| name; value |] when name <> "" && value <> "" -> known.Add(name, value)
         | _ -> Errors.refuse $"--set {pair}: write NAME=VALUE, such as --set end=0.5.")
 
-let private parseThreads (text: string) =
+let parseThreads (text: string) =
     match text with
     | Natural count when count >= 1 && count <= 4096 -> count
     | _ -> Errors.refuse $"--threads {text}: give a whole number from 1 to 4096."
@@ -92,8 +92,19 @@ let hostOptions (parsed: ParseResult) : HostOptions =
 let script: Argument<string> =
     optionalArgument "CASE.fsx" "The script. By default, the only one in this folder."
 
+let private ranks = valued "--ranks" "N" "Estimate the memory on so many MPI ranks, for every solver."
+
+let private parseRanks (text: string) =
+    match text with
+    | Natural count when count >= 1 -> count
+    | _ -> Errors.refuse $"--ranks {text}: give one whole number, of at least 1."
+
 let private act (purpose: Purpose) (parsed: ParseResult) =
-    Scripts.run { hostOptions parsed with Purpose = purpose } (Scripts.find (word parsed script))
+    let planned = word parsed ranks |> Option.map parseRanks
+
+    Scripts.run
+        { hostOptions parsed with Purpose = purpose; PlannedRanks = planned }
+        (Scripts.find (word parsed script))
 
 let run: Command =
     define
@@ -109,6 +120,6 @@ let check: Command =
     define
         "check"
         "Find every error that needs no solve, and print the sizes and a memory estimate."
-        [ "fsidsl check flag.fsx --set refine=5" ]
-        [ script; settings; threads ]
+        [ "fsidsl check flag.fsx --set refine=5"; "fsidsl check flag.fsx --set refine=8 --ranks 192" ]
+        [ script; settings; threads; ranks ]
         (act Purpose.Check)

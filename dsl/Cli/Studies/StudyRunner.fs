@@ -32,6 +32,20 @@ type internal RunOutcome =
 /// study.json in a run's folder: what the run was made from, and whether its script has come to its end.
 type internal RunStamp = { MadeFrom: Dictionary<string, string>; HasSucceeded: bool }
 
+module internal StudyInputs =
+    /// The script, what it loads, and the files that it names, but for the pictures that it may write. Each comes with
+    /// its fingerprint.
+    let ofScript (script: string) : (string * string) list =
+        let isRead (path: string) = File.Exists path && not (Regex.IsMatch(path, @"\.(svg|html)$"))
+
+        [ for source, fingerprint in (Scripts.compile script).Inputs do
+              source, fingerprint
+
+              if ScriptText.isSource source then
+                  for path in ScriptText.namedPaths (Installation.folderOf source) source |> List.filter isRead do
+                      path, CompiledScript.fingerprint path ]
+        |> List.map (fun (path, fingerprint) -> Path.GetRelativePath(Installation.folderOf script, path), fingerprint)
+
 /// Runs a script several times, each in a process of its own, so that no failure can end the study. A finished run is
 /// kept and an unfinished one resumed, unless the options say to overwrite. Threads may call `Run` at the same time.
 [<Sealed>]
@@ -39,23 +53,11 @@ type internal StudyRunner(script: string, options: HostOptions) =
     let deadline =
         options.WallTime |> Option.map (fun limit -> Process.GetCurrentProcess().StartTime + limit)
 
-    let sources = (Scripts.compile script).Inputs
+    let files = StudyInputs.ofScript script
     let interruption = new Interruption()
 
     [<VolatileField>]
     let mutable isOutOfTime = false
-
-    /// The script, what it loads, and the files that it names, but for the pictures that it may write.
-    let files =
-        let isRead (path: string) = File.Exists path && not (Regex.IsMatch(path, @"\.(svg|html)$"))
-
-        [ for source, fingerprint in sources do
-              source, fingerprint
-
-              if ScriptText.isSource source then
-                  for path in ScriptText.namedPaths (Installation.folderOf source) source |> List.filter isRead do
-                      path, CompiledScript.fingerprint path ]
-        |> List.map (fun (path, fingerprint) -> Path.GetRelativePath(Installation.folderOf script, path), fingerprint)
 
     let settings (run: StudyRun) = Map(Map.toList options.Settings @ run.Own)
 

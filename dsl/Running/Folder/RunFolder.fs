@@ -16,6 +16,7 @@ module internal RunFolder =
     let collection: string = "fields.pvd"
     let report: string = "report.html"
     let profiles: string = "profiles.csv"
+    let workload: string = "workload.json"
     let fields: string = "fields"
 
     /// Describes the case until the first checkpoint does, and so shows that there has been none.
@@ -114,6 +115,7 @@ module internal RunFolder =
         File.Delete(Path.Combine(folder, series))
         File.Delete(Path.Combine(folder, start))
         SafeFile.TryDelete(Path.Combine(folder, profiles))
+        SafeFile.TryDelete(Path.Combine(folder, workload))
         SafeFile.TryDelete(Path.Combine(folder, collection))
         removeFrames folder 0
 
