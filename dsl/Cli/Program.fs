@@ -12,6 +12,7 @@ let private commands: Symbol list =
       SweepCommand.command
       ConvergeCommand.command
       ScalingCommand.command
+      GradientCommand.command
       MeshCommand.command
       BenchCommand.command
       ValidateCommand.command

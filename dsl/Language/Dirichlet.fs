@@ -42,6 +42,28 @@ type Dirichlet
 
         own
 
+    /// Where some bound values are sampled, and the values as they are there.
+    let sampled (bound: Expr[]) : Place list * Expr[] =
+        let sources = Expr.fields bound
+        let hasData place = sources |> List.forall _.Data.Recipe.Covers(domain.Topology.PartOf place)
+
+        // Both sides of an interface share the nodes of a continuous field, so one side with data is enough.
+        let isServed (place: Place) =
+            place.IsFace
+            && not data.Recipe.Discontinuous
+            && Placement.opposite domain.Topology place.Index
+               |> Option.map (fun kind -> Place(true, kind))
+               |> Option.exists (fun other ->
+                   let patch side = data.Recipe.Patches[domain.Topology.PartOf side]
+                   hasData other && List.contains other places && patch other = patch place)
+
+        let places = places |> List.filter (fun place -> hasData place || not (isServed place))
+        let region = Selection.Of(List.map domain.Topology.PartOf places)
+        Placement.places domain false region sources text |> ignore
+        let bound = Array.map (Curvature.settle domain places None text) bound
+        Placement.requireOnBoundary domain places sources text
+        places, bound
+
     let imposeValues () =
         let indices = Array.ofList (List.map fst values)
         let bound = [| for _, e in values -> Fields.bind domain e |]
@@ -66,24 +88,7 @@ type Dirichlet
                     let factor = number weight
                     set (fun node k -> factor * source.Data.Values[node * field.Components + k])
             | _ ->
-                let sources = Expr.fields bound
-                let hasData place = sources |> List.forall _.Data.Recipe.Covers(domain.Topology.PartOf place)
-
-                // Both sides of an interface share the nodes of a continuous field, so one side with data is enough.
-                let isServed (place: Place) =
-                    place.IsFace
-                    && not data.Recipe.Discontinuous
-                    && Placement.opposite domain.Topology place.Index
-                       |> Option.map (fun kind -> Place(true, kind))
-                       |> Option.exists (fun other ->
-                           let patch side = data.Recipe.Patches[domain.Topology.PartOf side]
-                           hasData other && List.contains other places && patch other = patch place)
-
-                let places = places |> List.filter (fun place -> hasData place || not (isServed place))
-                let region = Selection.Of(List.map domain.Topology.PartOf places)
-                Placement.places domain false region sources text |> ignore
-                let bound = Array.map (Curvature.settle domain places None text) bound
-                Placement.requireOnBoundary domain places sources text
+                let places, bound = sampled bound
                 let sampler = Sampling.sampler domain places None (data.Recipe.Degree, true) bound
 
                 let layout = Layout.Of(domain.Level, [ data.Recipe.WithComponents bound.Length ])
@@ -125,6 +130,12 @@ type Dirichlet
                for index, _ in values -> node * field.Components + index |]
 
     member internal _.Values: (int * Expr) list = values
+
+    member internal _.Sampled() : Place list * (int * Expr) list =
+        let places, bound = sampled [| for _, e in values -> Fields.bind domain e |]
+        places, List.zip (List.map fst values) (List.ofArray bound)
+
+    member val internal Steering: Expr list = [] with get, set
 
     member internal _.Held: Held = { Entries = fixings }
 
@@ -170,7 +181,7 @@ type Dirichlet
 
         Dirichlet(field, onFaces, selection, values, $"{text} where that meets \"{boundary}\"", spared, boundary)
 
-    member _.Impose() : unit = impose.Value()
+    member this.Impose() : unit = Taping.Write(FieldWrite.Imposition this, impose.Value)
 
     override _.ToString() : string = text
 

@@ -32,6 +32,12 @@ type Dirichlet =
     member internal Values: (int * Expr) list
     member internal Held: Held
 
+    /// Where the values are sampled, and each component's value as it is there.
+    member internal Sampled: unit -> Place list * (int * Expr) list
+
+    /// What the directions of a sliding condition are found from.
+    member internal Steering: Expr list with get, set
+
     /// Makes a tangential condition hold other directions than those of planes, and impose them in its own way.
     member internal HoldAlong: directions: Held * imposeThem: (unit -> unit) -> unit
     member internal Prepare: unit -> unit

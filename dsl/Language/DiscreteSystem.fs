@@ -205,6 +205,12 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
     member _.Groups: FieldSymbol list list = groups
     member _.IsLinear: bool = isLinear
 
+    /// The residual, on the reference cell.
+    member _.Form: PulledBackForm = form
+
+    /// In the order in which they are imposed.
+    member _.Conditions: Dirichlet list = held.Ordered
+
     member _.LowRank: struct (AlignedArray<float> * AlignedArray<float>) list =
         [ for column, row in lowRank -> struct (column.Values, row.Values) ]
 

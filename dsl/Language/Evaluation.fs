@@ -1,5 +1,6 @@
 namespace FsiDsl
 
+open System
 open FsiDsl.Kernels
 
 [<AutoOpen>]
@@ -21,7 +22,7 @@ module Evaluation =
 
         let nodes = Fields.nodes symbol
 
-        data.Write(fun values ->
+        let write (values: AlignedArray<float>) =
             for node in nodes do
                 let point = positions.VectorAt node
                 let parts = rule (point.X * 1.0<m>, point.Y * 1.0<m>, point.Z * 1.0<m>)
@@ -32,13 +33,17 @@ module Evaluation =
                 for index in 0 .. symbol.Components - 1 do
                     values[node * symbol.Components + index] <- parts[index]
 
-            data.Layout.CopyFromOwners values)
+            data.Layout.CopyFromOwners values
+
+        let text = $"the F# function of the position that gives {field} its values"
+        Taping.Write(FieldWrite.Opaque(symbol, [ initialPosition.Parts[0] ], text), (fun () -> data.Write write))
 
     let announce (mesh: Mesh) (text: string) : unit = mesh.Domain.Announce text
 
     let integrate (mesh: Mesh) (form: Form<'u>) : float<'u> =
         Statements.Note form.Stated
-        LanguagePrimitives.FloatWithMeasure(Sampling.functional mesh.Domain form ())
+        let value () = Sampling.functional mesh.Domain form ()
+        LanguagePrimitives.FloatWithMeasure(Taping.Read(Readout.Integral(mesh.Domain, form), value))
 
     let minimum (mesh: Mesh) (region: string) (value: Scalar<'u>) : float<'u> =
         let domain = mesh.Domain
@@ -60,9 +65,13 @@ module Evaluation =
             Sampling.sampler domain places None points [| bound |], Sampling.refresher domain [ bound ]
 
         let sampler, refresh = domain.Compiled(("minimum", region, value.Parts), compile)
-        refresh ()
-        let struct (least, _) = sampler.Minimum()
-        LanguagePrimitives.FloatWithMeasure least
+
+        let least () =
+            refresh ()
+            fst (sampler.Minimum().ToTuple())
+
+        let readout = Readout.Opaque(domain, List.ofArray value.Parts, $"the extreme of {value}")
+        LanguagePrimitives.FloatWithMeasure(Taping.Read(readout, least))
 
     let maximum (mesh: Mesh) (region: string) (value: Scalar<'u>) : float<'u> = -(minimum mesh region -value)
 
@@ -86,79 +95,14 @@ module Evaluation =
 
         symbol.Domain.Compiled(("projection", symbol, value.Parts), compile).Solve() |> ignore
 
-    /// Σ over a boundary's nodes of term(node, its force by component, index), for `count` indices.
-    let private sumReactions
-        (supports: string, form: Equation, field: Quantity, boundary: string)
-        (count: int)
-        (term: int -> (int -> float) -> int -> float)
-        : float[] =
-        let symbol = Fields.whole field
-        let domain, data = symbol.Domain, symbol.Data
-
-        let compile () =
-            let placed = Placement.place domain (data.Recipe.Degree + 1) form.Integrals
-
-            if not (List.contains symbol (Linearisation.Unknowns form.Integrals)) then
-                refuse $"`reaction` needs the equation of {field}, and this form lacks its test function."
-
-            let inside =
-                [ for group in placed do
-                      for place in group.Places do
-                          if not place.IsFace then
-                              place.Index ]
-
-            let topology = domain.Topology
-
-            let isRim kind =
-                List.contains topology.FaceKinds[kind].Part inside
-                && not (List.contains topology.FaceKinds[kind].Beyond inside)
-
-            let count kinds =
-                data.Numbering.FacesAt
-                    [| for kind in kinds do
-                           if isRim kind then
-                               Place(true, kind) |]
-
-            let own, all =
-                count (List.ofArray (Placement.faces domain (Selection.Parse boundary) [] "`integrate`")),
-                count (List.ofArray (topology.Faces(anyOf [ supports; boundary ])))
-
-            let touches cell =
-                data.Numbering.Nodes(cell).ToArray() |> Array.exists (fun node -> own[node] > 0.0)
-
-            let terms =
-                [| for group in placed do
-                       yield! Linearisation.Tested(domain, [ symbol ], group, group.PulledBack) |]
-
-            LinearForm(data.Layout, terms, touches),
-            [| for node in 0 .. data.Numbering.OwnedCount - 1 do
-                   if own[node] > 0.0 then
-                       node, own[node] / all[node] |],
-            Sampling.refresher domain (List.collect (fun (group: Placed) -> group.Expressions) placed)
-
-        let residual, shares, refresh =
-            domain.Compiled(("reaction", form.Key, symbol, boundary, supports), compile)
-
-        let values = data.Layout.Borrow<float>()
-        refresh ()
-        residual.Assemble values
-
-        let sums =
-            Array.init count (fun index ->
-                shares
-                |> Array.sumBy (fun (node, share) ->
-                    term node (fun i -> -share * values[node * symbol.Components + i]) index))
-
-        data.Layout.Return values
-        domain.Level.Machine.Communicator.Sum(System.Span sums)
-        sums
+    let private sumReactions (supports: string, form: Equation, field: FieldSymbol, boundary: string) arms : float[] =
+        let compile () = Reactions(supports, form, field, boundary)
+        let reactions = field.Domain.Compiled(("reaction", form.Key, field, boundary, supports), compile)
+        let sum = { Reactions = reactions; Arms = arms }
+        Taping.Read(Readout.Reactions sum, sum.Values)
 
     let reaction (supports: string) (form: Form<'u>) (field: Vector<'v>) (boundary: string) : float<'u / 'v>[] =
-        let symbol = Fields.whole field
-
-        // The radial forces round an axis cancel.
-        let part _ (force: int -> float) i = if i = 1 && symbol.Domain.Topology.IsAxisymmetric then 0.0 else force i
-        sumReactions (supports, form, field, boundary) symbol.Components part |> Probing.withUnits
+        sumReactions (supports, form, Fields.whole field, boundary) None |> Probing.withUnits
 
     let reactionTorque
         (supports: string)
@@ -168,7 +112,7 @@ module Evaluation =
         (arm: Vector<m>)
         : float<'u m / 'v>[] =
         let symbol = Fields.whole field
-        let domain, d = symbol.Domain, symbol.Components
+        let domain = symbol.Domain
 
         if domain.Topology.IsAxisymmetric then
             refuse "An axisymmetric mesh has no swirl, and so no torque."
@@ -179,12 +123,7 @@ module Evaluation =
 
         let arms, sampling = domain.Compiled(("arm", symbol, boundary, arm.Parts), compile)
         sampling.Impose()
-
-        let part node (force: int -> float) index =
-            let i, j = if d = 2 then 0, 1 else (index + 1) % 3, (index + 2) % 3
-            arms.Values[d * node + i] * force j - arms.Values[d * node + j] * force i
-
-        sumReactions (supports, form, field, boundary) (if d = 2 then 1 else 3) part |> Probing.withUnits
+        sumReactions (supports, form, symbol, boundary) (Some arms) |> Probing.withUnits
 
     type Scalar<[<Measure>] 'u> with
         member this.Assign(value: Scalar<'u>, ?movedBy: Vector<m>) : unit = assign this value movedBy

@@ -57,6 +57,9 @@ type internal NumberSymbol(name: string, initial: float, ofTime: (float -> float
     /// Whether `--set` and `withSettings` know it by its name.
     member val IsParameter: bool = false with get, set
 
+    /// Whether a script has read its present value as a plain number, outside any simulation.
+    member val HasLeft: bool = false with get, set
+
     member this.ValueUnder(overrides: Overrides option) : float =
         match overrides with
         | Some given when this.IsParameter -> defaultArg (given.Find(name, lastSet)) value
@@ -66,6 +69,7 @@ type internal NumberSymbol(name: string, initial: float, ofTime: (float -> float
         with get (): float = this.ValueUnder Overrides.Active
         and set (given: float) =
             value <- given
+            this.HasLeft <- false
             lastSet <- Overrides.Moment()
 
 /// A quantity that is made on whichever mesh it meets.

@@ -39,6 +39,11 @@ module Extremes =
             Sampling.sampler domain places (Some motion) points results, Sampling.refresher domain results
 
         let sampler, refresh = domain.Compiled(("extreme", where, displacement.Parts, value.Parts), compile)
-        refresh ()
-        let found = sampler.AtMinimum()
+
+        let find () =
+            refresh ()
+            sampler.AtMinimum()
+
+        let reads = [ yield! value.Parts; yield! displacement.Parts; initialPosition.Parts[0] ]
+        let found = Taping.Read(Readout.Opaque(domain, reads, context), find)
         LanguagePrimitives.FloatWithMeasure -found[0], Probing.withUnits found[1..]

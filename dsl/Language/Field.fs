@@ -280,7 +280,15 @@ type Field =
 
     static member deferred (name: string) (make: Mesh -> 'q) : 'q :> Quantity =
         let on (domain: Domain) () = nonNull (box (make (domain.Owner :?> Mesh)))
-        let symbol = DeferredSymbol(name, on >> DeferredStatements.Make)
+        let made: DeferredSymbol option ref = ref None
+
+        let taped (domain: Domain) () =
+            match Taping.Tape with
+            | Some tape -> tape.Make(made.Value.Value, on domain)
+            | None -> on domain ()
+
+        let symbol = DeferredSymbol(name, taped >> DeferredStatements.Make)
+        made.Value <- Some symbol
 
         let parts =
             Array.init (Fields.partsOf<'q>()) (fun index -> Expr.sample (Source.Deferred symbol) index Derivative.None)
@@ -347,5 +355,6 @@ module FieldFunctions =
             if faces.Length = 0 then
                 refuse $"There is no distance to \"{boundary}\", since it has no faces."
 
-            Distance.To(faces, (Fields.whole distance).Data)
+            let symbol = Fields.whole distance
+            Taping.Write(FieldWrite.Distance(symbol, faces), (fun () -> Distance.To(faces, symbol.Data)))
             distance)

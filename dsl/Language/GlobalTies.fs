@@ -111,6 +111,7 @@ type internal SystemConditions(conditions: Dirichlet list, unknowns: FieldSymbol
         PivotingLu(SparseMatrix.FromRows(count, count, fill)).Solve change
         if Array.forall Double.IsFinite change then change else Array.zeroCreate count
 
+    member _.Ordered: Dirichlet list = ordered
     member _.Leads(index: int) : bool = ties |> List.exists _.Leads(index)
 
     member _.Fixings(field: FieldSymbol) : Fixing list =

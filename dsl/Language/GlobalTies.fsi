@@ -30,6 +30,9 @@ type internal GlobalTie =
 type internal SystemConditions =
     new: conditions: Dirichlet list * unknowns: FieldSymbol list -> SystemConditions
 
+    /// The conditions, in the order in which they are imposed.
+    member Ordered: Dirichlet list
+
     /// Whether a tie depends on the global unknown with this index.
     member Leads: index: int -> bool
     member Fixings: field: FieldSymbol -> Fixing list

@@ -37,6 +37,8 @@ type internal HostOptions =
         PlannedRanks: int option
         /// Where a compiled case keeps a file that the script names; the identity elsewhere.
         Relocate: string -> string
+        /// What a command does with the script's first case, in place of running it.
+        FirstCase: (obj -> unit) option
         Communicator: Communicator
     }
 
@@ -68,6 +70,7 @@ type internal Host private () =
           CheckpointEvery = TimeSpan.FromMinutes 10.0
           PlannedRanks = None
           Relocate = id
+          FirstCase = None
           Communicator = Communicator.Serial } with get, set
 
     /// Declares a name for --set, and gives the text that was set for it.

@@ -5,12 +5,24 @@ open FsiDsl.Kernels
 /// What a linear solve took, and the scaled residual that it reached.
 type internal LinearOutcome = { Taken: int; Reached: float }
 
+/// An operator in a system's spaces, with the blocks that its preconditioner is built from.
+[<NoEquality; NoComparison>]
+type internal SystemOperator =
+    { Blocks: Target
+      Whole: LinearSystem
+      RankOne: struct (AlignedArray<float> * AlignedArray<float>) list }
+
 /// The linearised operator of a system at the fields' present values, with its norm and its inverse. It acts on plain
 /// vectors, and changes no field. Nothing is built before it is first used. Every member is collective.
+/// Another `operator`, such as the transpose, may take its place.
 [<Sealed>]
-type internal Jacobian(system: DiscreteSystem, solver: Solver, isEuclidean: bool, title: string) =
+type internal Jacobian
+    (system: DiscreteSystem, solver: Solver, isEuclidean: bool, title: string, ?operator: SystemOperator) =
     [<Literal>]
     static let MostIterations = 600
+
+    let operator =
+        defaultArg operator { Blocks = system.Target; Whole = system.Linear; RankOne = system.LowRank }
 
     let symmetric, preconditioner =
         let fields =
@@ -24,16 +36,16 @@ type internal Jacobian(system: DiscreteSystem, solver: Solver, isEuclidean: bool
             let symmetric, chosen = DefaultSolver.choose system.Target fields
             symmetric && system.Layout.Globals.Length = 0, chosen
 
-    let recipe = preconditioner.Build(system.Target).Inverse
+    let recipe = preconditioner.Build(operator.Blocks).Inverse
 
     let linear =
         lazy
-            (let created = LinearSolver(system.Linear, recipe, symmetric, isEuclidean)
-             created.Level.Operator.LowRank.AddRange system.LowRank
+            (let created = LinearSolver(operator.Whole, recipe, symmetric, isEuclidean)
+             created.Level.Operator.LowRank.AddRange operator.RankOne
              created.Level.Operator.Springs.AddRange system.Springs
              created)
 
-    let recovery = lazy (Recovery(linear.Value, system.Target, solver, title))
+    let recovery = lazy (Recovery(linear.Value, operator.Blocks, solver, title))
 
     let iterate (right: AlignedArray<float>) (x: AlignedArray<float>) (target: float) (most: int) =
         let struct (taken, reached, slow) =

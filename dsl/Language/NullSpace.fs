@@ -92,6 +92,11 @@ type internal NullSpace(system: DiscreteSystem, mayAppear: bool) =
                 + "Balance the sources, add a condition, or start from other values."
             )
 
+    /// The components that were free in the latest solve.
+    member _.Free: (FieldSymbol * int) list =
+        [ for known in Option.toList free do
+              for struct (f, index) in known.Components -> system.Unknowns[f], index ]
+
     /// Gives each free component a mean of zero.
     member _.Centre() : unit =
         for struct (f, index) in free.Value.Components do

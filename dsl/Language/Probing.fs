@@ -33,7 +33,7 @@ let private presence (field: FieldSymbol) : Expr =
 
 /// A point seldom lies exactly on a curved face. So a boundary's field is continued a little way into its cells, and
 /// is NaN beyond.
-let private nearBoundaries () : Expr -> Expr =
+let nearBoundaries () : Expr -> Expr =
     Expr.substitute (fun leaf ->
         match leaf with
         | Leaf.Sample(Source.Known field, _, Derivative.None) when field.Boundary.IsSome ->
@@ -62,16 +62,26 @@ let private fillFromMaterialFaces
         if index < found.Length && isNull found[index] then
             found[index] <- values
 
-/// A quantity's parts at one point after another, on the initial mesh or on that moved by a displacement. Collective:
-/// all ranks give the same points, and get the same values.
-let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> option) : float[] =
+/// The parts of the mesh in which all the fields of some bound expressions live.
+let partsOf (domain: Domain) (expressions: Expr[]) : int[] =
+    let fields = Expr.fields expressions
+
+    domain.Topology.Parts everywhere
+    |> Array.filter (fun part -> fields |> List.forall _.Data.Recipe.Covers(part))
+
+/// The search in some parts of the initial mesh, or of that moved by a displacement. Collective.
+let locator (domain: Domain) (parts: int[]) (motion: Vector<m> option) : PointLocator =
+    let positions =
+        motion |> Option.fold (fun _ moved -> movedPositions domain moved ()) domain.Level.Coordinates
+
+    domain.Compiled(("locator", positions, parts), (fun () -> PointLocator(positions, parts)))
+
+let positionsOf (points: float list[]) : Position[] =
+    [| for point in points -> Position(point[0], point[1], Array.item 2 [| yield! point; 0.0 |]) |]
+
+let private sample (domain: Domain) (quantity: Quantity) (points: float list[]) (motion: Vector<m> option) : float[] =
     let shift = motion |> Option.map _.Parts
     let all, width = Array.append quantity.Parts (defaultArg shift [||]), quantity.Parts.Length
-
-    let domain =
-        match Expr.fields all with
-        | field :: _ -> field.Domain
-        | [] -> refuse $"{quantity} has no field, and so no mesh. Assign it to a field first."
 
     for point in points do
         if point.Length < domain.Dimension || (point.Length > domain.Dimension && point[2] <> 0.0) then
@@ -92,32 +102,23 @@ let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> opti
         let values, shift =
             Array.map (Fields.bind domain) quantity.Parts, Option.map (Array.map (Fields.bind domain)) shift
 
-        let fields = Expr.fields (Array.append values (defaultArg shift [||]))
+        let expressions = Array.append values (defaultArg shift [||])
 
-        let parts =
-            domain.Topology.Parts everywhere
-            |> Array.filter (fun part -> fields |> List.forall (fun field -> field.Data.Recipe.Covers part))
-            |> Array.except lost
-
-        parts,
+        Array.except lost (partsOf domain expressions),
         Sampling.results domain (Array.map (nearBoundaries () >> Mapping(domain, false, shift).PullBack) values),
         Sampling.refresher domain values,
-        fields |> List.tryFind _.Boundary.IsSome
+        Expr.fields expressions |> List.tryFind _.Boundary.IsSome
 
     let parts, program, refresh, onBoundary = domain.Compiled(("probe", quantity.Parts, shift), compile)
 
-    let positions =
-        motion |> Option.fold (fun _ moved -> movedPositions domain moved ()) domain.Level.Coordinates
-
-    let locator = domain.Compiled(("locator", positions, parts), (fun () -> PointLocator(positions, parts)))
+    let locator = locator domain parts motion
     refresh ()
 
     // The script's functions behind the uniforms are called here, and never on the search's threads.
     let fixedNow = program.WithPresentNumbers()
     let ranks = domain.Level.Machine.Communicator
 
-    let targets =
-        [| for point in points -> Position(point[0], point[1], Array.item 2 [| yield! point; 0.0 |]) |]
+    let targets = positionsOf points
 
     // One rank asks for all. The last entry that it passes on is one more than the index of a point outside.
     let values = Array.zeroCreate<float>(points.Length * width + 1)
@@ -155,6 +156,17 @@ let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> opti
             + $"{field.Name} lives. Check its coordinates, which are in metres."
         )
     | _ -> values[.. values.Length - 2]
+
+/// A quantity's parts at one point after another, on the initial mesh or on that moved by a displacement. Collective:
+/// all ranks give the same points, and get the same values.
+let valuesAt (quantity: Quantity) (points: float list[]) (motion: Vector<m> option) : float[] =
+    let domain =
+        match Expr.fields (Array.append quantity.Parts (defaultArg motion Vector.Zero).Parts) with
+        | field :: _ -> field.Domain
+        | [] -> refuse $"{quantity} has no field, and so no mesh. Assign it to a field first."
+
+    let readout = Readout.Points(domain, quantity, motion |> Option.map (fun own -> own :> obj), points)
+    Taping.Read(readout, (fun () -> sample domain quantity points motion))
 
 let withUnits (values: float[]) : float<'u>[] = Array.map LanguagePrimitives.FloatWithMeasure values
 

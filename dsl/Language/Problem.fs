@@ -53,6 +53,8 @@ type internal PreparedSolve
     member _.System: DiscreteSystem = system
     member _.Jacobian: Jacobian = jacobian
     member _.Title: string = title
+    member _.Solver: Solver = solver
+    member _.Centred: (FieldSymbol * int) list = nullSpace.Free
     member _.Tolerance: float = stopping.Tolerance
 
     member _.Run() : Convergence =
@@ -136,12 +138,21 @@ type Problem(equations: Equation list, conditions: Dirichlet list, ?solver: Solv
             raise (ScriptStopped(List.ofSeq Host.Files))
 
         use _ = domain.Level.Machine.Measure(defaultArg name prepared.Title)
-        overPairs |> List.iter _.Begin()
-        let convergence = solveWithPairs 1
-        let count = SolveCount.On domain.Level
-        count.Value <- count.Value + 1L
-        name |> Option.iter (fun name -> domain.Solves.Add((name, convergence.Iterations)))
-        convergence
+        let convergence = ref (Convergence(0, 0, 0.0))
+
+        let run () =
+            overPairs |> List.iter _.Begin()
+            convergence.Value <- solveWithPairs 1
+            let count = SolveCount.On domain.Level
+            count.Value <- count.Value + 1L
+
+        Taping.Write(FieldWrite.Solution prepared, run)
+
+        if hasPairs && Taping.Tape.IsSome then
+            refuse $"A gradient cannot be taken through contact. End the run before t = {shown domain.Time} s."
+
+        name |> Option.iter (fun name -> domain.Solves.Add((name, convergence.Value.Iterations)))
+        convergence.Value
 
     override this.ToString() : string =
         let kind = if prepared.System.IsLinear && overPairs.IsEmpty then "linear" else "nonlinear"

@@ -130,6 +130,10 @@ type Proximity
 
     let length (name: string) (value: Expr) : Scalar<m> = Quantity.create [| value |] (Notation.name name)
 
+    /// No gradient passes through the search for pairs.
+    let opaque (what: string) (read: unit -> float[]) : float[] =
+        Taping.Read(Readout.Opaque(domain, List.ofArray displacement.Parts, $"the {what} of a Proximity"), read)
+
     member _.NominalRange: float<m> = pairs.Search.Range * 1.0<m>
     member _.Range: Scalar<m> = length "Range" (pairs.Symbol PairValue.Range)
     member _.Gap: Scalar<m> = length "Gap" (pairs.Symbol PairValue.Gap)
@@ -171,12 +175,16 @@ type Proximity
     member _.RequireApart() : unit = pairs.RequireApart()
 
     member _.Least(value: Scalar<'u>) : float<'u> =
-        pairs.Values(checkedValue value) |> Array.fold min infinity |> LanguagePrimitives.FloatWithMeasure
+        let least () = [| pairs.Values(checkedValue value) |> Array.fold min infinity |]
+        opaque "Least" least |> Array.head |> LanguagePrimitives.FloatWithMeasure
 
-    member _.Clearance() : float<m> = pairs.Clearance() * 1.0<m>
+    member _.Clearance() : float<m> = Array.head (opaque "Clearance" (fun () -> [| pairs.Clearance() |])) * 1.0<m>
 
     member _.Force(pressure: Scalar<'u>, boundary: string) : float<'u * m^2>[] =
-        let force = pairs.Map.Resultant(pairs.SolvedValues(checkedValue pressure), sidesOf boundary)
+        let force =
+            opaque "Force" (fun () ->
+                let sum = pairs.Map.Resultant(pairs.SolvedValues(checkedValue pressure), sidesOf boundary)
+                Array.init domain.Dimension (fun axis -> sum[axis]))
 
         // The radial forces round an axis cancel.
         Array.init domain.Dimension (fun axis ->
@@ -196,10 +204,12 @@ type Proximity
                 let values, shifts = pairs.SolvedValues(checkedValue pressure), pairs.Surface.Read moving.Data
                 pairs.Map.Moment(values, sidesOf boundary, shifts, Position(at 0, at 1, at 2))
 
-        let part (axis: int) : float<'u * m^3> = LanguagePrimitives.FloatWithMeasure moment[axis]
+        let numbers = opaque "Moment" (fun () -> [| moment.X; moment.Y; moment.Z |])
+        let part (axis: int) : float<'u * m^3> = LanguagePrimitives.FloatWithMeasure numbers[axis]
         vector (part 0, part 1, part 2)
 
     member _.Spread(pressure: Scalar<'u>, field: Scalar<'u>) : unit =
         let target = Fields.whole field
         requireSpace target
-        pairs.Map.Spread(pairs.SolvedValues(checkedValue pressure), target.Data)
+        let spread () = pairs.Map.Spread(pairs.SolvedValues(checkedValue pressure), target.Data)
+        Taping.Write(FieldWrite.Opaque(target, List.ofArray displacement.Parts, "the Spread of a Proximity"), spread)

@@ -35,15 +35,19 @@ let lumped (domain: Domain) (integrals: Integral list) : Expr =
 
     integrals |> List.filter _.IsLumped |> List.map bind |> Expr.sum
 
+/// The integrals of a form without test functions, in their places.
+let placeFunctional (domain: Domain) (form: Equation) : Placed list =
+    let degree =
+        form.Integrals |> List.collect _.Expressions |> List.map (Fields.bind domain) |> highestDegree
+
+    Placement.place domain (max degree 2 + 2) form.Integrals
+
 /// A function that gives a form's value.
 let rec functional (domain: Domain) (form: Equation) : unit -> float =
     domain.Compiled(
         ("functional", form.Key),
         fun () ->
-            let degree =
-                form.Integrals |> List.collect _.Expressions |> List.map (Fields.bind domain) |> highestDegree
-
-            let placed = Placement.place domain (max degree 2 + 2) form.Integrals
+            let placed = placeFunctional domain form
             let plain = lumped domain form.Integrals
 
             if not plain.IsUniform then
@@ -149,6 +153,24 @@ let nodalCombination (target: FieldSymbol) (values: Expr[]) : (Expr * FieldSymbo
     else
         None
 
+/// Where the values of an assignment are sampled, and the values as they are there.
+let placeAssignment
+    (target: FieldSymbol)
+    (motion: Expr[] option)
+    (values: Expr[])
+    (text: string)
+    : Place list * Expr[] =
+    let domain, fields = target.Domain, Expr.fields (Array.append values (defaultArg motion [||]))
+    let selection = Selection.Of(defaultArg target.Boundary target.Parts)
+    let places = Placement.places domain target.Boundary.IsSome selection fields text
+    let settled = Array.map (Curvature.settle domain places motion text) values
+
+    // A field in the cells takes one on a boundary as it is stored, which is how it is shown.
+    if target.Boundary.IsSome then
+        Placement.requireOnBoundary domain places fields text
+
+    places, settled
+
 /// A function that gives a field new values. Where cells disagree about a node, it gets their mean.
 let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity) : unit -> unit =
     let domain, data = target.Domain, target.Data
@@ -158,7 +180,7 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
         let values = Array.map (Fields.bind domain) (Fields.stored target quantity.Parts)
         let motion = Option.map (Array.map (Fields.bind domain)) motion
         let expressions = Array.append values (defaultArg motion [||])
-        let refresh = refresher domain expressions
+        let refresh, text = refresher domain expressions, $"{target.Name} = {quantity}"
 
         let write =
             match nodalCombination target values with
@@ -172,14 +194,7 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
 
                 fun () -> data.Combine(List.sum (weights own), Array.ofList (weights others), sources)
             | None ->
-                let fields, text = Expr.fields expressions, $"{target.Name} = {quantity}"
-                let selection = Selection.Of(defaultArg target.Boundary target.Parts)
-                let places = Placement.places domain target.Boundary.IsSome selection fields text
-                let values = Array.map (Curvature.settle domain places motion text) values
-
-                // A field in the cells takes one on a boundary as it is stored, which is how it is shown.
-                if target.Boundary.IsSome then
-                    Placement.requireOnBoundary domain places fields text
+                let places, values = placeAssignment target motion values text
 
                 let sampler =
                     sampler
@@ -200,8 +215,11 @@ let assignment (target: FieldSymbol) (motion: Expr[] option) (quantity: Quantity
                     data.Write(fun values -> data.Layout.Copy<float, float>(result, values))
                     data.Layout.Return result
 
-        fun () ->
+        let run () =
             refresh ()
             write ()
+
+        let statement = FieldWrite.Assignment(target, values, motion, text)
+        fun () -> Taping.Write(statement, run)
 
     domain.Compiled(("assignment", target, motion, quantity.Parts), compile)

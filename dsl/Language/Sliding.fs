@@ -146,10 +146,16 @@ type internal WallNormals(field: FieldSymbol, boundary: string, displacement: Ve
 
 [<AutoOpen; AbstractClass; Sealed>]
 type SlidingConditions =
-    /// `data` are the quantities that the condition reads, and `create` gives the normals and what imposes them.
+    /// `data` are the quantities that the condition reads, and `motion` moves its wall. `create` gives the normals and
+    /// what imposes them.
     static member private Create
-        (field: FieldSymbol, boundary: string, data: Quantity list, text: string, create: unit -> Held * (unit -> unit))
-        : Dirichlet =
+        (
+            field: FieldSymbol,
+            boundary: string,
+            (data: Quantity list, motion: Vector<m> option),
+            text: string,
+            create: unit -> Held * (unit -> unit)
+        ) : Dirichlet =
         let values =
             [ for part in Expr.zero :: List.collect (fun (q: Quantity) -> List.ofArray q.Parts) data ->
                   Fixing.Normal, part ]
@@ -160,6 +166,7 @@ type SlidingConditions =
             refuse $"The field {field.Name} is discontinuous, and cannot slide. Give it a continuous space."
 
         condition.HoldAlong(create ())
+        condition.Steering <- List.ofArray (Array.append normal.Parts (defaultArg motion Vector.Zero).Parts)
         condition
 
     /// A function that gives a quantity's present values at the nodes of a field.
@@ -185,7 +192,7 @@ type SlidingConditions =
 
         let data: Quantity list = [ for value in Option.toList wall -> value ]
         let relative = wall |> Option.fold (fun _ value -> $"({field} - {value})") (string field)
-        SlidingConditions.Create(symbol, boundary, data, $"{relative} · n = 0 on \"{boundary}\"", create)
+        SlidingConditions.Create(symbol, boundary, (data, movedBy), $"{relative} · n = 0 on \"{boundary}\"", create)
 
     static member stayingOn
         (velocity: Vector<m / s>, boundary: string, start: Vector<m>, duration: Scalar<s>)
@@ -212,7 +219,8 @@ type SlidingConditions =
 
             normals.Held, impose
 
-        SlidingConditions.Create(symbol, boundary, [], $"{velocity} keeps its nodes on \"{boundary}\"", create)
+        let text = $"{velocity} keeps its nodes on \"{boundary}\""
+        SlidingConditions.Create(symbol, boundary, ([], Some(start + duration * velocity)), text, create)
 
     static member isMadeOfPlanes(mesh: Mesh, boundary: string) : bool =
         let level = mesh.Domain.Level

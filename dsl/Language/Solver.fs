@@ -28,8 +28,10 @@ type internal Target =
         let standIns =
             this.StandIns |> List.filter (fun (field, _) -> List.contains field fields) |> List.collect snd
 
+        let other = Linearisation.Of(this.Domain, fields, integrals @ standIns)
+
         { this with
-            Linearisation = Linearisation.Of(this.Domain, fields, integrals @ standIns)
+            Linearisation = if this.Linearisation.IsTransposed then other.Transposed else other
             Fields = fields }
 
 // These keep the kernels' types out of public types' members, where they would need a reference in each script.

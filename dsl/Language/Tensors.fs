@@ -156,26 +156,34 @@ type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
 
     static member private AtMost(a: Quantity, b: Quantity) : Inequality = Scalar<'u>.Below(b, a).Negated $"{a} ≤ {b}"
 
+    member private this.Read() : float =
+        if Overrides.Active.IsNone && not Taping.IsSteering then
+            for leaf in Expr.leaves this.Parts do
+                match leaf with
+                | Leaf.Number number when number.IsParameter ->
+                    Host.NoteRead number.Name
+                    number.HasLeft <- true
+                | _ -> ()
+
+        Taping.Read(Readout.Number(this.Parts[0], this.Notation.Text), (fun () -> this.Numbers[0]))
+
+    member internal this.Settable: NumberSymbol =
+        match this.Parts[0].Node with
+        | Node.Leaf(Leaf.Number number) when number.OfTime.IsNone && not (box number :? IIntegral) -> number
+        | _ -> refuse $"{this} is not a parameter, so its value cannot be set. Declare it with `parameter`."
+
     member this.Value
-        with get (): float<'u> =
-            if Overrides.Active.IsNone then
-                for leaf in Expr.leaves this.Parts do
-                    match leaf with
-                    | Leaf.Number number when number.IsParameter -> Host.NoteRead number.Name
-                    | _ -> ()
+        with get (): float<'u> = LanguagePrimitives.FloatWithMeasure(this.Read())
+        and set (value: float<'u>) = Taping.Set(this.Settable, float value)
 
-            LanguagePrimitives.FloatWithMeasure this.Numbers[0]
-        and set (value: float<'u>) =
-            match this.Parts[0].Node with
-            | Node.Leaf(Leaf.Number number) when number.OfTime.IsNone && not (box number :? IIntegral) ->
-                number.Value <- float value
-            | _ -> refuse $"{this} is not a parameter, so its value cannot be set. Declare it with `parameter`."
-
+    // The shipped laws and conditions ask this only to check their arguments. A script may build on the answer.
     member this.TryValue: float<'u> option =
-        if Expr.isSettled this.Parts[0] then
+        if not (Expr.isSettled this.Parts[0]) then
+            None
+        elif System.Reflection.Assembly.GetCallingAssembly() = typeof<Quantity>.Assembly then
             Some(LanguagePrimitives.FloatWithMeasure this.Numbers[0])
         else
-            None
+            Some this.Value
 
     static member op_Implicit(value: float<'u>) : Scalar<'u> = Scalar<'u>.Of value
 

@@ -74,6 +74,9 @@ type Scalar<[<Measure>] 'u> =
     internal new: content: (Expr[] * Notation) -> Scalar<'u>
     static member internal Of: value: float<'u> -> Scalar<'u>
 
+    /// The symbol of a variable or a parameter. Anything else is refused.
+    member internal Settable: NumberSymbol
+
     /// The value of a constant, a parameter, or an expression of these. A parameter's value can be set.
     member Value: float<'u> with get, set
 

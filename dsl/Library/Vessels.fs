@@ -72,10 +72,9 @@ module internal Prestressing =
 
         Problem([ balance ], supports, stopping = Stopping.scaled 1e-7).Solve() |> ignore
 
-        let borne =
-            integrate mesh (List.sum [ for body in state.Solids -> dx body.Region (norm (spring body)) ])
+        let borne = List.sum [ for body in state.Solids -> dx body.Region (norm (spring body)) ]
 
-        if borne > 1e-3 * integrate mesh (ds wetted (abs pressure)) then
+        if steering (fun () -> integrate mesh borne > 1e-3 * integrate mesh (ds wetted (abs pressure))) then
             refuse (
                 "No stress can hold the solid against the prestress, since the pressure has a net force or moment "
                 + "on it. Make its ends `clamped`, or let them slide with `symmetry`."

@@ -44,7 +44,7 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
             constant 1.0
 
     let isAnywherePositive (value: Scalar<Pa>) =
-        (value.TryValue |> Option.defaultWith (fun () -> maximum mesh region value)) > 0.0<Pa>
+        (value.TryValue |> Option.defaultWith (fun () -> steering (fun () -> maximum mesh region value))) > 0.0<Pa>
 
     /// For a compressible solid with a pressure, the bulk modulus and the part of it that the pressure takes over, as
     /// in the formulation of Sussman and Bathe. That part is λ, which leaves some stiffness against a local change of

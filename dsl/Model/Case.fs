@@ -14,6 +14,8 @@ type internal Plan =
         Mesh: Mesh option
         /// The names whose regions are cut out of the mesh.
         Holes: string list
+        /// What moves the nodes of the initial mesh, in turn.
+        Shifts: Vector<m> list
         Description: Description
         Scheme: Scheme option
         Time: (float<s> * float<s>) option
@@ -79,6 +81,7 @@ module Cases =
         let empty =
             { Mesh = None
               Holes = []
+              Shifts = []
               Description =
                 { Fluids = []
                   Solids = []
@@ -192,6 +195,12 @@ module Cases =
                 Notes = plan.Notes @ [ name ]
                 Description = { plan.Description with Extensions = plan.Description.Extensions @ [ effects ] } })
 
+    /// Moves the nodes of the refined mesh before anything else is set up, by a function of `initialPosition`. Unlike
+    /// `Mesh.map` it stays in the language, so a gradient can be taken by its parameters and fields.
+    let reshaped (shift: Vector<m>) : Item =
+        extend $"reshaped by {shift}" (fun _ -> [])
+        + Item(fun plan -> { plan with Shifts = plan.Shifts @ [ shift ] })
+
     /// A force per moved volume in a region.
     let bodyForce (region: string) (force: Vector<N / m^3>) : Item =
         extend $"body force {force} in \"{region}\"" (fun state ->
@@ -229,7 +238,7 @@ module Cases =
     /// The velocity at the start, as a function of `initialPosition`.
     let initialVelocity (value: Vector<m / s>) : Item =
         extend $"initial velocity {value}" (fun state ->
-            if maximum state.Mesh everywhere (norm state.Velocity) > 0.0<m / s> then
+            if steering (fun () -> maximum state.Mesh everywhere (norm state.Velocity)) > 0.0<m / s> then
                 announce state.Mesh $"Warning: initialVelocity {value} replaces the one before it. Add them up in one."
 
             state.Velocity.Assign value

@@ -219,5 +219,5 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
 
     /// A kept variable with its earlier values.
     member this.TrackVariable(name: string, initial: float<'u>) : History<Scalar<'u>> =
-        let copy (value: Scalar<'u>) (target: Scalar<'u>) = target.Value <- value.Value
+        let copy (value: Scalar<'u>) (target: Scalar<'u>) = target.SetFrom(fun () -> value.Value)
         this.History(this.Variable(name, initial), (fun suffix -> this.Register($"{name}, {suffix}", initial)), copy)

@@ -28,7 +28,7 @@ let meshConditions (state: State) (conditions: (string * Role) list) : Effect li
         (dirichlet (near, surface, 1.0)).Impose()
 
         let meets (boundary: string) =
-            integrate mesh (ds (within state.Fluid (without surface boundary)) near) > 0.0<_>
+            steering (fun () -> integrate mesh (ds (within state.Fluid (without surface boundary)) near) > 0.0<_>)
 
         [ Effect.meshVelocity (dirichlet (w, surface, w))
           for boundary, role in List.distinct conditions do

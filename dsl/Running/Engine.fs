@@ -5,7 +5,7 @@ open FsiDsl.Kernels
 /// A case that has been checked and set up, and its steps. `last` is an extension that sees all the others.
 [<Sealed>]
 type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect list) =
-    let stated = StatedCase case.Plan
+    let stated = StatedCase(Watched.plan case.Plan)
     let plan, settings = stated.Plan, CaseSettings(case, ?earlier = overrides)
     let mesh = settings.Mesh
 
@@ -24,6 +24,8 @@ type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect l
     do
         domain.InCase <- true
         settings.Attach()
+        Taping.Tape |> Option.iter _.Meet(domain)
+        settings.During(fun () -> List.iter (Reshaping.apply mesh) plan.Shifts)
         CaseChecks.coverage mesh description
         Sampling.requireUnfolded domain cells None |> ignore
 
@@ -60,7 +62,7 @@ type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect l
     let scheme = plan.Scheme |> Option.defaultWith (fun () -> Gcsi.automatic ())
     let isKnownSteady = ref false
     do model.Defaults <- ContactSetup.effects model (fun () -> isKnownSteady.Value)
-    let stepper = settings.During(fun () -> scheme.Prepare model)
+    let stepper = settings.During(fun () -> Taping.Trusting(Trust.None, (fun () -> scheme.Prepare model)))
     let state, isSteady = model.State, stepper.Converged.IsSome
     do isKnownSteady.Value <- isSteady
 
@@ -145,6 +147,7 @@ type internal Engine(case: Case, ?overrides: Overrides, ?last: State -> Effect l
     member _.Model: Model = model
     member _.State: State = state
     member _.Settings: CaseSettings = settings
+    member _.Recorder: Recorder = recorder
     member _.TrialTimes: float list = trialTimes
     member _.Start() : unit = started.Force()
 

@@ -170,6 +170,11 @@ module Running =
         if Host.Options.Purpose = Purpose.Collect then
             raise (ScriptStopped(List.distinct (List.ofSeq Host.Files)))
 
+        for act in Option.toList Host.Options.FirstCase do
+            Host.Options <- { Host.Options with FirstCase = None }
+            act case
+            raise (ScriptStopped [])
+
         let engine = RemeshingEngine case
 
         if Host.Options.Purpose = Purpose.Check then

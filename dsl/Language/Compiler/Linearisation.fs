@@ -4,8 +4,9 @@ open System.Collections.Generic
 open FsiDsl.Kernels
 
 /// A residual and its derivative by the unknowns, from which any block on any level is compiled on demand.
+/// One that has an `original` compiles the blocks of that one's transpose, though its entries are the same.
 [<Sealed>]
-type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: Placed list) =
+type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: Placed list, ?original: Linearisation) =
     static let isTest leaf =
         match leaf with
         | Leaf.Sample(Source.Test _, _, _) -> true
@@ -49,7 +50,16 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
                       { Test = jetOf test; Trial = jetOf trial; Value = entry } ]
 
     /// With the test functions of both sides of a face.
-    let complete = lazy [ for group in placed -> group, List.map differentiate group.Integrands ]
+    let complete: Lazy<(Placed * (Mapping * Entry list) list) list> =
+        match original with
+        | Some other -> other.Complete
+        | None -> lazy [ for group in placed -> group, List.map differentiate group.Integrands ]
+
+    let oriented (entries: Entry list) : Entry list =
+        if original.IsSome then
+            [ for own in entries -> { own with Test = own.Trial; Trial = own.Test } ]
+        else
+            entries
 
     let entries =
         lazy
@@ -108,6 +118,8 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
                             Trial = jet index (Derivative.Along j)
                             Value = diffusion[3 * i + j] } ]
 
+    let withDiffusion (entries: Entry list) : Entry list = entries @ streamlineDiffusion (oriented entries)
+
     let blocks = Dictionary<int[] * int[] * bool, BilinearTerm[]>(HashIdentity.Structural)
 
     let rec block (rows: int[]) (columns: int[]) (coarse: bool) : BilinearTerm[] =
@@ -121,7 +133,7 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
         if not (blocks.ContainsKey(rows, columns, coarse)) then
             blocks[(rows, columns, coarse)] <-
                 [| for group, sets in complete.Value do
-                       let own = [ for mapping, all in sets -> mapping, List.filter inBlock all ]
+                       let own = [ for mapping, all in sets -> mapping, List.filter inBlock (oriented all) ]
 
                        let stabilised =
                            coarse
@@ -135,10 +147,9 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
                                    List.contains term.Place group.Places && term.Quadrature = group.Quadrature)
                        elif own |> List.exists (snd >> List.isEmpty >> not) then
                            let own =
-                               [ for mapping, some in own ->
-                                     mapping, (if stabilised then some @ streamlineDiffusion some else some) ]
+                               [ for mapping, some in own -> mapping, (if stabilised then withDiffusion some else some) ]
 
-                           let programs = Splitting.programs domain (fields rows, fields columns) own
+                           let programs = Splitting.programs domain (fields rows, fields columns) original.IsSome own
                            let isPenalty = rows = columns && arePenalised (fields rows) group (List.collect snd sets)
 
                            for place in group.Places do
@@ -198,6 +209,9 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
                 + "Each of its terms must have exactly one factor made with `test`."
             )
 
+    member private _.Complete: Lazy<(Placed * (Mapping * Entry list) list) list> = complete
+    member this.Transposed: Linearisation = defaultArg original (Linearisation(domain, unknowns, placed, this))
+    member _.IsTransposed: bool = original.IsSome
     member _.Fields: FieldSymbol list = unknowns
     member _.Placed: Placed list = placed
     member _.Entries: (Placed * (Mapping * Entry list) list) list = entries.Value

@@ -108,7 +108,12 @@ module internal Splitting =
         entry.Test.Field = entry.Trial.Field
         && entry.Test.Derivative.Unsided.IsNone <> entry.Trial.Derivative.Unsided.IsNone
 
-    let private diagonal (dimension: int) (fields: FieldSymbol list) (outputs: (Jet * Expr) list) : Expr list =
+    /// In a transposed operator, the wind pairs a test function's gradient with a value.
+    let private diagonal
+        (dimension: int, isTransposed: bool)
+        (fields: FieldSymbol list)
+        (outputs: (Jet * Expr) list)
+        : Expr list =
         let byJet = dict outputs
         let axes = [ for k in 0 .. dimension - 1 -> Derivative.Reference k ]
 
@@ -128,12 +133,16 @@ module internal Splitting =
                           Expr.add (coefficient first second) (coefficient second first)
 
                   for axis in axes do
-                      coefficient Derivative.None axis ]
+                      if isTransposed then
+                          coefficient axis Derivative.None
+                      else
+                          coefficient Derivative.None axis ]
 
     /// The programs of a block. Each set of entries comes with the mapping of its integrals.
     let programs
         (domain: Domain)
         (rows: FieldSymbol list, columns: FieldSymbol list)
+        (isTransposed: bool)
         (sets: (Mapping * Entry list) list)
         : BilinearPrograms =
         let fingerprint = Fingerprint.create ()
@@ -187,6 +196,6 @@ module internal Splitting =
             numbered Lowering.Output.Stored stored,
             apply,
             lazy (if convects then toPorts (build (isConvective >> not)) else apply),
-            lazy (numbered Lowering.Output.Result (diagonal domain.Dimension rows all)).Code,
+            lazy (numbered Lowering.Output.Result (diagonal (domain.Dimension, isTransposed) rows all)).Code,
             List.fold (fun (key: NodeKey) (e: Expr) -> e.Key.Plus(3UL, key)) (NodeKey()) (stored @ List.map snd all)
         )

@@ -50,16 +50,25 @@ type TorqueProbes =
 
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
             let arm = initialPosition + state.Displacement - during
-            let inStep, atRest, torque = direct during, direct after, ref None
+            let inStep, atRest, isCurrent = direct during, direct after, ref false
+            let torque = [ for _ in inStep -> variable "torque" 0.0<N m> ]
 
             let measure (momentum: Form<W>) =
-                let correction = reactionTorque (Reading.supports state) (missed momentum) state.Velocity surface arm
-                torque.Value <- Some(inStep |> Array.mapi (fun i form -> integrate mesh form + correction[i]))
+                let rest, supports = missed momentum, Reading.supports state
+
+                setFrom torque (fun () ->
+                    let correction = reactionTorque supports rest state.Velocity surface arm
+                    inStep |> Array.mapi (fun i form -> integrate mesh form + correction[i]))
+
+                isCurrent.Value <- true
 
             let read () =
-                torque.Value |> Option.defaultWith (fun () -> Array.map (integrate mesh) atRest)
+                if isCurrent.Value then
+                    [| for part in torque -> part.Value |]
+                else
+                    Array.map (integrate mesh) atRest
 
-            read, [ Effect.beforeStep (fun () -> torque.Value <- None); Effect.whenBalanced measure ]
+            read, [ Effect.beforeStep (fun () -> isCurrent.Value <- false); Effect.whenBalanced measure ]
 
         Probe<N m>("N m", prepare)
 

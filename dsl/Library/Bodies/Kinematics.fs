@@ -5,7 +5,7 @@ namespace FsiDsl
 type internal TrackedVector<[<Measure>] 'u>(state: State, name: string, axes: Vector<1> list, initial: Vector<'u>) =
     let parts =
         [ for index, axis in List.indexed axes ->
-              axis, state.Clock.TrackVariable($"{name} {index + 1}", (atTime 0.0<s> (dot initial axis)).Value) ]
+              axis, Tracking.from state.Clock $"{name} {index + 1}" (dot initial axis) ]
 
     let whole (pick: History<Scalar<'u>> -> Scalar<'u>) : Vector<'u> =
         List.sum [ for axis, part in parts -> pick part * axis ]
@@ -15,10 +15,9 @@ type internal TrackedVector<[<Measure>] 'u>(state: State, name: string, axes: Ve
     member val Extrapolated: Vector<'u> = whole _.Extrapolated
 
     member _.Set(value: Vector<'u>) : unit =
-        let numbers = Axes.frozen state.Mesh.Time value
-
-        for axis, part in parts do
-            part.Current.Value <- (dot numbers axis).Value
+        setFrom [ for _, part in parts -> part.Current ] (fun () ->
+            let numbers = Axes.frozen state.Mesh.Time value
+            [| for axis, _ in parts -> (dot numbers axis).Value |])
 
 /// A velocity or a spin: a global unknown along each free direction, and a given rest.
 [<Sealed>]
@@ -116,7 +115,7 @@ module internal Orientation =
 
         let commit (spin: Vector<s^-1>) =
             let w, a = advanced spin
-            real.Current.Value <- w.Value
+            real.Current.SetFrom(fun () -> w.Value)
             imaginary.Set a
 
         { Current = attitude (real.Current, imaginary.Current)
@@ -128,7 +127,11 @@ module internal Orientation =
 [<Sealed>]
 type internal Freedoms(mesh: Mesh, name: string, plan: RigidPlan) =
     let fault (words: string) : 'a = refuse $"The rigid body \"{name}\" {words}"
-    let length (value: Vector<'u>) = float (norm (Axes.frozen 0.0<s> value)).Value
+
+    /// For checks alone, so a gradient need not follow it.
+    let length (value: Vector<'u>) =
+        let size = norm (atTime 0.0<s> value)
+        float (size.TryValue |> Option.defaultWith (fun () -> size.Value))
 
     let limits =
         if mesh.IsAxisymmetric then

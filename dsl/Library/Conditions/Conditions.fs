@@ -2,6 +2,14 @@ namespace FsiDsl
 
 open System.Runtime.CompilerServices
 
+module internal Tracking =
+    /// A tracked variable whose first value a gradient follows.
+    let from (clock: Clock) (name: string) (initial: Scalar<'u>) : History<Scalar<'u>> =
+        let first = constantFrom (fun () -> (atTime 0.0<s> initial).Value)
+        let history = clock.TrackVariable(name, steering (fun () -> first.Value))
+        history.Current.SetFrom(fun () -> first.Value)
+        history
+
 module internal Boundary =
     /// The boundaries of each state that let a developed flow pass.
     let undisturbed: ConditionalWeakTable<State, ResizeArray<string>> = ConditionalWeakTable()
@@ -221,17 +229,14 @@ type Loads =
         let effects (boundary: string) (state: State) =
             Boundary.require state (state.Fluid, "fluid") boundary "windkessel"
 
-            let stored =
-                state.Clock.TrackVariable(
-                    $"Windkessel pressure at {boundary}",
-                    (atTime 0.0<s> (defaultArg initial beyond)).Value
-                )
+            let stored = Tracking.from state.Clock $"Windkessel pressure at {boundary}" (defaultArg initial beyond)
 
             let flow, lead = Boundary.outflow state boundary, state.Clock.Lead
             let next (Q: Scalar<m^3 / s>) = (C * stored.Past + lead * (Q + beyond / far)) / (C + lead / far)
 
             let commit () =
-                stored.Current.Value <- (atTime state.Mesh.Time (next (constant (integrate state.Mesh flow)))).Value
+                stored.Current.SetFrom(fun () ->
+                    (atTime state.Mesh.Time (next (constant (integrate state.Mesh flow)))).Value)
 
             let Q = total flow
 

@@ -23,7 +23,7 @@ module internal Profiles =
             let touches = Field.like "rim" f
             (dirichlet (touches, rim state, 1.0<m^2>)).Impose()
 
-            if integrate state.Mesh (ds boundary (touches * touches)) = 0.0<_> then
+            if steering (fun () -> integrate state.Mesh (ds boundary (touches * touches))) = 0.0<_> then
                 f.Assign 1.0<m^2>
             else
                 Problem([ form ], [ dirichlet (f, rim state, 0.0<m^2>) ], stopping = Stopping.scaled 1e-11).Solve()
@@ -74,7 +74,7 @@ type Inflows =
             $"parabolic {meanSpeed}",
             fun boundary state ->
                 let shape, compute = Profiles.developed state boundary
-                let area = integrate state.Mesh (ds boundary (constant 1.0))
+                let area = constantFrom (fun () -> integrate state.Mesh (ds boundary (constant 1.0)))
                 [ compute; Profiles.inward state boundary (meanSpeed * area * shape / total (ds boundary shape)) ]
         )
 

@@ -71,7 +71,8 @@ type internal Membrane(state: State, wall: string, thickness: Scalar<m>, young: 
                 ((dirichlet (n, wall, normal)).Impose()
                  mean (ddot (elastic strain) strain) / 1.0<m^2>)
 
-        stiffness, (fun () -> stiffness.Value <- ofCurvature.Value + 10.0 * mean tension / (extent * extent))
+        let estimate () = ofCurvature.Value + 10.0 * mean tension / (extent * extent)
+        stiffness, (fun () -> stiffness.Value <- steering estimate)
 
     /// A slack membrane has no stiffness at first, so its linearisation would let a long step go much too far.
     member _.LongestStep: float<s> -> float<s> =

@@ -48,7 +48,8 @@ type SlipConditions =
             velocity |> Option.fold (fun _ value -> $"navierSlip ({length}, {value})") $"navierSlip {length}"
 
         let effects (boundary: string) (state: State) =
-            let over (speed: Scalar<m / s>) = integrate state.Mesh (Boundary.moved state (ds boundary speed))
+            let over (speed: Scalar<m / s>) =
+                steering (fun () -> integrate state.Mesh (Boundary.moved state (ds boundary speed)))
 
             [ yield! Slip.effects "navierSlip" None (Some length) boundary state
               for value in Option.toList velocity do

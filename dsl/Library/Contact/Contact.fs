@@ -186,5 +186,5 @@ type internal Contact(state: State, plan: ContactPlan) =
         [ Effect.load (near.Integral(pressure * near.Opening(test v)))
           Effect.limitsStep longestStep
           Effect.atStart start
-          Effect.beforeStep beginStep
-          Effect.afterStep finishStep ]
+          Effect.beforeStep (fun () -> steering beginStep)
+          Effect.afterStep (fun () -> steering finishStep) ]

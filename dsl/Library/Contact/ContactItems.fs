@@ -36,8 +36,7 @@ module ContactItems =
             let contact = lazy (Contact.Of(state, "contactForceOn"))
 
             let measure () =
-                let force = contact.Value.Near.Force(contact.Value.Pressure, faces)
-                Array.iter2 (fun (own: Scalar<N>) value -> own.Value <- value) kept force
+                setFrom (List.ofArray kept) (fun () -> contact.Value.Near.Force(contact.Value.Pressure, faces))
 
             let read () =
                 contact.Force() |> ignore

@@ -223,7 +223,9 @@ type Solid =
             let size = sqrt (2.0 / 3.0 * ddot trial trial + 1e-60)
             let demand = maxOf (3.0 * mu * size, limit Scalar.Zero)
             let flow = root ((fun (flow: Scalar<1>) -> demand - 3.0 * mu * flow - limit flow), Scalar<1>.Zero)
-            let elastic = (1.0 - flow / size) * trial
+
+            // Wherever there is a flow, the demand is 3μ times the size. Unlike that, it is never near zero.
+            let elastic = (1.0 - 3.0 * mu * flow / demand) * trial
 
             let metric = det F ** (2.0 / 3.0) * inv F * exp (2.0 * elastic) * (inv F).T
             keepPlastic (conditional (flow .> 0.0, -log(sym metric) / 2.0, plastic))

@@ -62,7 +62,7 @@ module internal Reading =
             let read form = integrate state.Mesh (movedBy state.Displacement form)
             let amount, others = stock state, rest state
             let history = state.Clock.TrackVariable<'u>(name, 0.0<_>)
-            let update () = history.Current.Value <- read amount
+            let update () = history.Current.SetFrom(fun () -> read amount)
             let rate = (history.Current - history.Past) / state.Clock.Lead
             (fun () -> [| rate.Value + read others |]), [ Effect.atStart update; Effect.afterStep update ]
 
@@ -90,15 +90,24 @@ module Probes =
                        MeanPressure.forceOn state surface axis - Reading.tractionOn state surface axis |]
 
             let missed = Reading.missedTraction state (without surface (state.Boundaries [ Role.Symmetry ]))
-            let force, isCurrent = Array.zeroCreate<float<N>> axes.Length, ref false
+            let force, isCurrent = [ for _ in axes -> variable "force" 0.0<N> ], ref false
 
             // The stress gives each face its share, and the residual corrects it node by node.
             let measure (momentum: Form<W>) =
-                let correction = reaction (Reading.supports state) (missed momentum) v surface
-                direct |> Array.iteri (fun i form -> force[i] <- integrate mesh form + correction[i])
+                let rest, supports = missed momentum, Reading.supports state
+
+                setFrom force (fun () ->
+                    let correction = reaction supports rest v surface
+                    direct |> Array.mapi (fun i form -> integrate mesh form + correction[i]))
+
                 isCurrent.Value <- true
 
-            let read () = if isCurrent.Value then Array.copy force else Array.map (integrate mesh) direct
+            let read () =
+                if isCurrent.Value then
+                    [| for part in force -> part.Value |]
+                else
+                    Array.map (integrate mesh) direct
+
             read, [ Effect.beforeStep (fun () -> isCurrent.Value <- false); Effect.whenBalanced measure ]
 
         Probe<N>("N", prepare)

@@ -9,7 +9,7 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
     let q, r = test p, Field.scalar<Pa>(mesh, "continuous pressure", state.Degree - 1)
     let psi, openings = test r, without state.ThinWalls (state.Boundaries [ Role.Traction ])
     let density (body: Body) = defaultArg solidDensity body.Law.Density
-    let measure (form: Form<'u>) = integrate mesh form
+    let measure (form: Form<'u>) = steering (fun () -> integrate mesh form)
 
     /// Twice the volume of a region over its surface: the width of a channel or a plate, and the radius of a pipe.
     let thickness (region: string) : float<m> =

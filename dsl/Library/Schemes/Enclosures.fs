@@ -10,7 +10,7 @@ module internal Volumes =
 [<Sealed>]
 type internal Pocket(state: State, piece: Scalar<1>, number: int) =
     let mesh, clock, u = state.Mesh, state.Clock, state.Displacement
-    let unmoved = integrate mesh (dx state.Fluid piece)
+    let unmoved = constantFrom (fun () -> integrate mesh (dx state.Fluid piece))
     let inlets = within state.Fluid (state.Boundaries [ Role.Inflow ])
 
     // Volumes are shares of the unmoved one, so that they hold on a refined mesh too.
@@ -28,27 +28,29 @@ type internal Pocket(state: State, piece: Scalar<1>, number: int) =
     /// Before a step moves the mesh.
     member _.Measure() : unit =
         if not mesh.IsRemeshed || whole.Value = 0.0<_> then
-            whole.Value <- unmoved
+            whole.SetFrom(fun () -> unmoved.Value)
 
-        let present =
-            (integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) + (unmoved - whole.Value))
+        let present () =
+            (integrate mesh (dx state.Fluid (piece * Volumes.swelling u)) + (unmoved.Value - whole.Value))
             / whole.Value
 
         if isMeasured.Value = 0.0 then
             isMeasured.Value <- 1.0
-            start.Value <- present
+            start.SetFrom present
 
-        excess.Value <- present - start.Value - admitted.Previous.Value
+        excess.SetFrom(fun () -> present () - start.Value - admitted.Previous.Value)
 
     /// After a step.
     member _.Admit() : unit =
         let over (speed: Scalar<m / s>) = integrate mesh (movedBy u (ds inlets (piece * speed)))
         let relative = state.Velocity - state.MeshVelocity
-        let outflow = over (dot relative normal)
 
-        // A lid that slides along an oblique wall lets nothing in but rounding, which a stiff wall would feel.
-        let given = if abs outflow > 1e-13 * over (norm relative) then outflow else 0.0<_>
-        admitted.Current.Value <- admitted.Past.Value - clock.Lead.Value * given / whole.Value
+        admitted.Current.SetFrom(fun () ->
+            let outflow = over (dot relative normal)
+
+            // A lid that slides along an oblique wall lets nothing in but rounding, which a stiff wall would feel.
+            let given = if abs outflow > 1e-13 * over (norm relative) then outflow else 0.0<_>
+            admitted.Past.Value - clock.Lead.Value * given / whole.Value)
 
 /// The sources in the continuity equation that keep volumes. A velocity without divergence does so only to the order
 /// of the step, so an error in the volume of an incompressible solid or a sealed fluid is taken out at a given rate.
@@ -152,7 +154,10 @@ type internal Enclosures(model: Model, state: State, rate: Scalar<s^-1>) =
             let isLeftOut = has Role.Inflow && not (has Role.MovingWall)
             let throughWalls = if isLeftOut then Form.Zero else movedBy u (dx everywhere (div v))
             let sum = withQuadrature (state.Degree + 1) (corrections (constant 1.0) + throughWalls)
-            balance.Value <- -(integrate mesh sum) / unmoved.Value
+
+            // The volume only scales a source that is all but zero, so a gradient need not follow it.
+            let volume = unmoved.Value
+            balance.SetFrom(fun () -> -(integrate mesh sum) / volume)
 
     /// After a step has moved the mesh.
     member _.Finish() : unit =

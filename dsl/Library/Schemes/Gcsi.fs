@@ -16,11 +16,14 @@ type Gcsi =
           Stabilisation = Some(if defaultArg stabilised false then Stabilisation.Subscales else Stabilisation.None)
           Relaxation = relaxation }
 
+    static member private Of(name: string, prepare: Model -> Stepper) : Scheme =
+        Scheme(name, (fun model -> steering (fun () -> prepare model)))
+
     /// The scheme of a case that names none. It is of second order, and starts with a predictor and a corrector. It
     /// stabilises the flow and changes its stages when the run shows the need, and says so in the log.
     static member automatic(?degree: int) : Scheme =
         let choices = Gcsi.Choices(degree, None, None, None, None, None)
-        Scheme("GCSI", Transient.prepare 2 Stages.Automatic 1e-4 { choices with Stabilisation = None })
+        Gcsi.Of("GCSI", Transient.prepare 2 Stages.Automatic 1e-4 { choices with Stabilisation = None })
 
     /// Of second order in time, with these stages in each step.
     static member bdf2
@@ -33,7 +36,7 @@ type Gcsi =
             ?stabilised: bool,
             ?relaxation: float<s>
         ) : Scheme =
-        Scheme(
+        Gcsi.Of(
             "GCSI",
             Transient.prepare
                 2
@@ -53,7 +56,7 @@ type Gcsi =
             ?stabilised: bool,
             ?relaxation: float<s>
         ) : Scheme =
-        Scheme(
+        Gcsi.Of(
             "GCSI",
             Transient.prepare
                 1
@@ -73,7 +76,7 @@ type Gcsi =
             ?stabilised: bool,
             ?relaxation: float<s>
         ) : Scheme =
-        Scheme(
+        Gcsi.Of(
             "GCSI",
             Transient.prepare
                 2
@@ -84,4 +87,4 @@ type Gcsi =
 
     /// The steady state, until velocity and displacement change by less than the tolerance, 1e-7 unless set.
     static member steady(?degree: int, ?continuousPressure: bool, ?monolithic: bool, ?stabilised: bool) : Scheme =
-        Scheme("steady", Steady.prepare (Gcsi.Choices(degree, None, continuousPressure, monolithic, stabilised, None)))
+        Gcsi.Of("steady", Steady.prepare (Gcsi.Choices(degree, None, continuousPressure, monolithic, stabilised, None)))

@@ -79,9 +79,11 @@ type MeshMotion(model: Model, state: State) =
         else
             None
 
+    let isDisplaced () = steering (fun () -> maximum state.Mesh everywhere (norm u) > 0.0<m>)
+
     /// Makes the fluid's displacement fit the solid's, as is needed at a start from a deformed state.
     let fit () =
-        if problem.IsSome && not state.Mesh.IsRemeshed && maximum state.Mesh everywhere (norm u) > 0.0<m> then
+        if problem.IsSome && not state.Mesh.IsRemeshed && isDisplaced () then
             let planes =
                 [ for boundary, condition in model.Conditions do
                       let slides = conditions |> List.exists (fun own -> own.IsTangential && own.Selection = boundary)

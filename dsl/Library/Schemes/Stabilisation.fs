@@ -77,13 +77,12 @@ type internal Stabiliser(model: Model, state: State, wind: Vector<m / s>, viscos
     member _.FindOutlets() : unit =
         for boundary, outlet in openings do
             let flow (speed: Scalar<m / s>) = integrate mesh (movedBy state.Displacement (ds boundary speed))
-            let entering = flow inward
 
-            outlet.Value <-
-                if entering > 0.0<_> then
+            outlet.SetFrom(fun () ->
+                match flow inward with
+                | entering when entering > 0.0<_> ->
                     System.Math.Clamp(1.0 + 2.0 * flow (dot wind normal) / entering, 0.0, 1.0)
-                else
-                    1.0
+                | _ -> 1.0)
 
     /// Brings the subscales up to date with the wind. They are split off the velocity of the step before: splitting
     /// them off the extrapolated one would feed energy in.

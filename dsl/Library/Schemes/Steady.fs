@@ -250,4 +250,4 @@ module internal Steady =
             setMixing false
             pace.Steps + 1 < MostSteps && pace.Retreat()
 
-        Stepper(step, nextStep, (fun () -> change.Value <= tolerance), afterFailure)
+        Stepper((fun () -> steering step), nextStep, (fun () -> change.Value <= tolerance), afterFailure)

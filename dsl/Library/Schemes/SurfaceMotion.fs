@@ -17,13 +17,13 @@ type internal KeptVolume(state: State, surface: string, supply: Form<m^3 / s>) =
 
     /// After a stage's solve.
     member this.Measure() : unit =
-        supplied.Current.Value <- supplied.Past.Value + clock.Lead.Value * integrate mesh supply
+        supplied.Current.SetFrom(fun () -> supplied.Past.Value + clock.Lead.Value * integrate mesh supply)
 
-        this.Correction.Value <-
-            0.5 * (supplied.Previous.Value - gained.Value) / (clock.Step.Value * integrate mesh area)
+        this.Correction.SetFrom(fun () ->
+            0.5 * (supplied.Previous.Value - gained.Value) / (clock.Step.Value * integrate mesh area))
 
     /// After a step.
-    member _.Commit() : unit = gained.Value <- gained.Value + integrate mesh growth
+    member _.Commit() : unit = gained.SetFrom(fun () -> gained.Value + integrate mesh growth)
 
 /// Finds the mesh's velocity on the surfaces that have an `Effect.normalMeshVelocity`, in two solves on those faces.
 /// The first is the kinematic condition, for the normal part. The second spaces the nodes along the surface.

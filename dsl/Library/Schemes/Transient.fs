@@ -205,4 +205,5 @@ module internal Transient =
             if isAutomatic && isFirst && startedSuddenly model state then
                 clock.Restart()
 
-        Stepper(step, afterFailure = supervisor.Reinforce)
+        // What the scheme reads only steers it, but for the few numbers that it sets with SetFrom.
+        Stepper((fun () -> steering step), afterFailure = supervisor.Reinforce)

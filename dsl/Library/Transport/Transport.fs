@@ -64,7 +64,7 @@ module internal AdvectionDiffusion =
         let excess = movedBy state.Displacement (ds inlets (Upwinding.inward wind - 0.05 * norm wind))
 
         Effect.afterStep (fun () ->
-            if not hasWarned.Value && integrate state.Mesh excess > 0.0<_> then
+            if not hasWarned.Value && steering (fun () -> integrate state.Mesh excess) > 0.0<_> then
                 hasWarned.Value <- true
                 announce state.Mesh $"Warning: an inlet does not say what \"{unknown}\" enters. Give it a fixedValue.")
 

@@ -126,15 +126,15 @@ let held (model: Model) : unit =
 /// Imposes the conditions on the velocity at some times, and reads something off each time. It leaves no trace.
 let withInflow (model: Model) (times: float list) (read: unit -> 'a) : 'a list =
     let state = model.State
-    let before, time = Array.ofSeq ((Fields.whole state.Velocity).Data.Values.ToArray()), state.Mesh.Time
+    let time = state.Mesh.Time
 
-    let readings =
+    let readAll () =
         [ for moment in times do
               state.Mesh.Time <- moment * 1.0<s>
               model.VelocityConditions |> List.iter _.Impose()
               read () ]
 
-    (Fields.whole state.Velocity).Data.CopyFrom before
+    let readings = Taping.Sparing((Fields.whole state.Velocity).Data, readAll)
     state.Mesh.Time <- time
     readings
 
@@ -184,10 +184,13 @@ let balanced (model: Model) (times: float list) : unit =
     // where they go, since a round body's surface slides past its mesh.
     let volumes () =
         let start, w = model.State.DisplacementHistory.Past, model.State.MeshVelocity
-        let swept, earlier = Field.like "swept" start, (Fields.whole w).Data.Values.ToArray()
-        model.MeshConditions |> List.filter (_.IsTangential >> not) |> List.iter _.Impose()
-        (dirichlet (swept, walls, model.State.Clock.Lead * w)).Impose()
-        (Fields.whole w).Data.CopyFrom earlier
+        let swept = Field.like "swept" start
+
+        let sweep () =
+            model.MeshConditions |> List.filter (_.IsTangential >> not) |> List.iter _.Impose()
+            (dirichlet (swept, walls, model.State.Clock.Lead * w)).Impose()
+
+        Taping.Sparing((Fields.whole w).Data, sweep)
         let volume (u: Vector<m>) = float (integrate mesh (dx everywhere (det (I + Grad u))))
         let before = volume start
         let outward = model.State.Clock.Lead * dot v normal

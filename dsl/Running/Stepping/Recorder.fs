@@ -37,10 +37,14 @@ type internal Recorder(domain: Domain, records: Recording list) =
               column
               yield! [ for axis in axes -> { Name = $"{column.Name}.{axis}"; Unit = "m" } ] ]
 
-    let columns =
+    let byRecord =
         lazy
-            [ for recording, read in readers do
-                  yield! (if recording.HasPlaces then withPlaces else columnsOf) recording (read ()).Length ]
+            [ for recording, read in readers ->
+                  recording.Name,
+                  (if recording.HasPlaces then withPlaces else columnsOf) recording (read ()).Length,
+                  read ]
+
+    let columns = lazy (byRecord.Value |> List.collect (fun (_, own, _) -> own))
 
     /// What puts the records to the state, once there is one.
     member _.Extensions: (State -> Effect list) list =
@@ -57,10 +61,14 @@ type internal Recorder(domain: Domain, records: Recording list) =
     member _.Start() : unit =
         for effect in starters do
             match effect.Kind with
-            | EffectKind.AtStart action -> action ()
+            | EffectKind.AtStart action -> Taping.Trusting(Trust.None, action)
             | _ -> ()
 
     member _.Columns: Column list = columns.Value
+
+    /// Each record's name, its columns, and the function that reads them.
+    member _.Records: (string * Column list * (unit -> float[])) list = byRecord.Value
+
     member _.Row: float[] = row |> Option.defaultWith read
 
     /// Reads the records at the end of a step. One that is not finite is kept as it is, with a warning.

@@ -26,7 +26,10 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
 
     let backups = Dictionary<FieldData, FieldData>(HashIdentity.Reference)
 
-    let copy (source: FieldData, target: FieldData) = target.Write(fun values -> source.CopyTo values)
+    let copy (source: FieldData, target: FieldData) = Taping.Copy(source, target)
+
+    /// Runs the code that puts the numbers back. Under a gradient, it also gives them back what they depended on.
+    let mutable restoring: (unit -> unit) -> unit = fun restore -> restore ()
 
     let mutable numbers: ((float -> unit) * float) list = []
     let mutable time = 0.0
@@ -96,6 +99,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
 
         numbers <- [ for _, get, set in clock.Numbers -> set, get () ]
         time <- domain.Time
+        restoring <- Taping.Tape |> Option.fold (fun _ tape -> tape.Remember()) (fun restore -> restore ())
 
     /// Returns to the state that was last remembered.
     member _.Undo() : unit =
@@ -105,7 +109,7 @@ type internal StateStore(mesh: Mesh, clock: Clock) =
         for kept in backups do
             copy (kept.Value, kept.Key)
 
-        numbers |> List.iter (fun (set, value) -> set value)
+        restoring (fun () -> numbers |> List.iter (fun (set, value) -> set value))
         domain.Time <- time
 
     member _.Save(steps: int) : Snapshot =

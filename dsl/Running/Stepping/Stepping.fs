@@ -7,7 +7,7 @@ open FsiDsl.Kernels
 module internal Effects =
     let run (state: State) (pick: EffectKind -> (unit -> unit) option) : unit =
         for action in state.Effects |> Seq.choose (_.Kind >> pick) |> List.ofSeq do
-            action ()
+            Taping.Trusting(Trust.None, action)
 
 /// Takes the steps of a simulation: chooses their length, and undoes or retries those that go wrong.
 [<Sealed>]
@@ -44,7 +44,7 @@ type internal Stepping
             | EffectKind.BeforeStep action -> Some action
             | _ -> None)
 
-        stepper.Step()
+        Taping.Trusting(Trust.None, stepper.Step)
 
         Effects.run state (function
             | EffectKind.AfterStep action -> Some action
