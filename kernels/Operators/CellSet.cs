@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>What the cells beyond a set's faces have in common.</summary>
@@ -11,6 +13,7 @@ internal sealed record FarSide(Facets Facets, Place Place, Shape Shape, int Face
 internal sealed class CellSet(MeshLevel mesh, Shape shape, int face, int[] cells)
 {
     private readonly Dictionary<(Space, int, bool), AlignedArray<uint>> indices = [];
+    private readonly Dictionary<int, int[][]> batchVertices = [];
 
     public MeshLevel Mesh { get; } = mesh;
 
@@ -44,6 +47,39 @@ internal sealed class CellSet(MeshLevel mesh, Shape shape, int face, int[] cells
 
     public int Batches(int lanes) => (Cells.Length + lanes - 1) / lanes;
 
+    /// <summary>For each batch its cells' vertices, once each.</summary>
+    public int[][] VerticesOfBatches(Numbering vertices, int lanes)
+    {
+        if (batchVertices.TryGetValue(lanes, out int[][]? known))
+        {
+            return known;
+        }
+
+        int[][] found = batchVertices[lanes] = new int[Batches(lanes)][];
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Collect(int part, int begin, int end)
+        {
+            Span<int> distinct = stackalloc int[lanes * ReferenceCell.Of(Shape).NodeCount(1)];
+            for (int batch = begin, count = 0; batch < end; batch++, count = 0)
+            {
+                foreach (int cell in Cells.AsSpan((batch * lanes)..Math.Min(Cells.Length, (batch + 1) * lanes)))
+                {
+                    foreach (int vertex in vertices.Nodes(cell))
+                    {
+                        distinct[count] = vertex;
+                        count += distinct[..count].Contains(vertex) ? 0 : 1;
+                    }
+                }
+
+                found[batch] = [.. distinct[..count]];
+            }
+        }
+
+        Mesh.Machine.Team.Split(found.Length, 256, Collect);
+        return found;
+    }
+
     /// <summary>Each node's number in its own cell, or in the cell beyond, where it is -1 if missing.</summary>
     public int[] OwnNodesIn(bool cellBeyond, int degree)
     {
@@ -65,16 +101,23 @@ internal sealed class CellSet(MeshLevel mesh, Shape shape, int face, int[] cells
     /// <param name="across">Whether the nodes are those of the cells beyond.</param>
     public AlignedArray<uint> Indices(Space space, int lanes, bool across = false)
     {
-        if (!indices.TryGetValue((space, lanes, across), out AlignedArray<uint>? table))
+        if (indices.TryGetValue((space, lanes, across), out AlignedArray<uint>? known))
         {
-            int degree = space.Numbering.Degree,
-                count = ReferenceCell.Of(across ? Beyond!.Shape : Shape).NodeCount(degree);
-            int[]? remote = across && Beyond!.IsRemote ? Halo.Starts(Beyond.Facets, space.Numbering) : null;
-            table = indices[(space, lanes, across)] = new AlignedArray<uint>((long)Batches(lanes) * lanes * count);
+            return known;
+        }
+
+        int degree = space.Numbering.Degree,
+            count = ReferenceCell.Of(across ? Beyond!.Shape : Shape).NodeCount(degree);
+        int[]? remote = across && Beyond!.IsRemote ? Halo.Starts(Beyond.Facets, space.Numbering) : null;
+        var table = indices[(space, lanes, across)] = new AlignedArray<uint>((long)Batches(lanes) * lanes * count);
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Fill(int part, int begin, int end)
+        {
             Span<uint> entries = table.Span;
-            for (int i = 0; i < Batches(lanes) * lanes; i++)
+            for (int i = begin; i < end; i++)
             {
-                int member = Math.Min(i, Cells.Length - 1);
+                (int member, int first) = (Math.Min(i, Cells.Length - 1), (i / lanes * count * lanes) + (i % lanes));
                 FacetSide? side = Beyond is null ? null : across ? Facets[member].Beyond : Facets[member].Own;
                 int cell = side?.Cell ?? Cells[member];
                 int[]? labels = side?.Labels.Nodes(degree);
@@ -83,11 +126,12 @@ internal sealed class CellSet(MeshLevel mesh, Shape shape, int face, int[] cells
                 {
                     int local = labels?[a] ?? a,
                         node = remote is null ? nodes[local] : remote[cell] + local;
-                    entries[(((i / lanes * count) + a) * lanes) + (i % lanes)] = (uint)(node * space.Components);
+                    entries[first + (a * lanes)] = (uint)(node * space.Components);
                 }
             }
         }
 
+        Mesh.Machine.Team.Split(Batches(lanes) * lanes, 4_096, Fill);
         return table;
     }
 

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Item = (int Set, int Batch);
 
 namespace FsiDsl.Kernels;
@@ -16,6 +17,9 @@ internal sealed class Schedule
     private const int ChunksPerThread = 16;
     private const int SmallestChunk = 6;
 
+    // The mark of a vertex that several ranks or threads touch.
+    private const int Several = -1;
+
     private readonly Team team;
     private readonly (Stretch[][] Chunks, TaskGraph? Graph) border;
     private readonly (Stretch[][] Chunks, TaskGraph? Graph) interior;
@@ -32,22 +36,12 @@ internal sealed class Schedule
         }
 
         Numbering vertices = mesh.ContinuousSpace(1).On(mesh);
-        int[] Touched(Item item)
-        {
-            var touched = new List<int>();
-            ReadOnlySpan<int> rest = sets[item.Set].Cells.AsSpan(item.Batch * lanes);
-            foreach (int cell in rest[..Math.Min(lanes, rest.Length)])
-            {
-                touched.AddRange(vertices.Nodes(cell));
-            }
-
-            return [.. touched];
-        }
-
-        HashSet<int> shared = [.. vertices.ScalarLayout.Exchange.Shared];
-        var onBorder = all.ToLookup(item => shared.Count > 0 && Touched(item).Any(shared.Contains));
-        border = Plan([.. onBorder[true]], Touched, vertices.Count);
-        interior = Plan([.. onBorder[false]], Touched, vertices.Count);
+        var touched = new Touched(vertices, sets, lanes);
+        int[] marks = new int[vertices.Count];
+        Array.ForEach(vertices.ScalarLayout.Exchange.Shared, vertex => marks[vertex] = Several);
+        var onBorder = all.ToLookup(item => mesh.Machine.Communicator.Size > 1 && touched.Any(item, marks));
+        border = Plan([.. onBorder[true]], touched, vertices.Count);
+        interior = Plan([.. onBorder[false]], touched, vertices.Count);
     }
 
     /// <summary>Runs work(set, first batch, end batch) on the batches at the border, or on the others.</summary>
@@ -98,36 +92,51 @@ internal sealed class Schedule
     }
 
     /// <summary>For each chunk, the others with which it shares a vertex.</summary>
-    private static HashSet<int>[] Conflicts(IEnumerable<IEnumerable<int>> chunks, int vertices)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static HashSet<int>[] Conflicts(Item[][] chunks, Touched touched, int vertices)
     {
         // Each vertex has a linked list of the chunks that touch it, the latest first.
-        int[] heads = new int[vertices];
+        (int[] heads, int[] metBy) = (new int[vertices], new int[chunks.Length]);
         List<(int Chunk, int Next)> links = [(-1, 0)];
-        List<HashSet<int>> conflicts = [];
-        foreach ((int chunk, IEnumerable<int> touched) in chunks.Index())
+        HashSet<int>[] conflicts = Array.ConvertAll(chunks, _ => new HashSet<int>());
+        void Touch(int chunk, int vertex)
         {
-            conflicts.Add([]);
-            foreach (int vertex in touched.Where(vertex => links[heads[vertex]].Chunk != chunk))
+            for (int link = heads[vertex]; link > 0; link = links[link].Next)
             {
-                for (int link = heads[vertex]; link > 0; link = links[link].Next)
+                if (links[link].Chunk is int other && metBy[other] != chunk)
                 {
-                    conflicts[chunk].Add(links[link].Chunk);
-                    conflicts[links[link].Chunk].Add(chunk);
+                    metBy[other] = chunk;
+                    conflicts[chunk].Add(other);
+                    conflicts[other].Add(chunk);
                 }
+            }
 
-                links.Add((chunk, heads[vertex]));
-                heads[vertex] = links.Count - 1;
+            links.Add((chunk, heads[vertex]));
+            heads[vertex] = links.Count - 1;
+        }
+
+        for (int chunk = 0; chunk < chunks.Length; chunk++)
+        {
+            foreach (Item item in chunks[chunk])
+            {
+                foreach (int vertex in touched[item])
+                {
+                    if (links[heads[vertex]].Chunk != chunk)
+                    {
+                        Touch(chunk, vertex);
+                    }
+                }
             }
         }
 
-        return [.. conflicts];
+        return conflicts;
     }
 
     /// <summary>
     /// Each thread has an equal run of each set, cut into chunks. It starts with those that touch another thread's,
     /// and ends with many that do not touch each other, which any idle thread can take.
     /// </summary>
-    private (Stretch[][], TaskGraph?) Plan(Item[] items, Func<Item, int[]> touched, int vertices)
+    private (Stretch[][], TaskGraph?) Plan(Item[] items, Touched touched, int vertices)
     {
         if (team.Size == 1 || items.Length < WorthSharing)
         {
@@ -137,24 +146,21 @@ internal sealed class Schedule
         var batches = (
             from set in items.GroupBy(item => item.Set, (_, own) => own.ToArray())
             from entry in set.Index()
-            select (Part: (int)((long)entry.Index * team.Size / set.Length), entry.Item, Nodes: touched(entry.Item))
+            select (Part: (int)((long)entry.Index * team.Size / set.Length), entry.Item)
         ).ToArray();
 
-        // A vertex has its one thread's number plus one, or -1 if several touch it.
+        // A vertex has its one thread's number plus one, unless several touch it.
         int[] users = new int[vertices];
-        foreach ((int part, _, int[] nodes) in batches)
-        {
-            Array.ForEach(nodes, node => users[node] = users[node] == 0 || users[node] == part + 1 ? part + 1 : -1);
-        }
+        Array.ForEach(batches, batch => touched.Mark(batch.Item, users, batch.Part + 1));
 
         int size = Math.Max(SmallestChunk, items.Length / (team.Size * ChunksPerThread));
         var chunks = (
             from batch in batches
-            group batch by (batch.Part, Seam: batch.Nodes.Any(node => users[node] < 0)) into kind
+            group batch.Item by (batch.Part, Seam: touched.Any(batch.Item, users)) into kind
             from chunk in kind.Chunk(size)
             select (kind.Key.Part, kind.Key.Seam, Batches: chunk)
         ).ToArray();
-        HashSet<int>[] conflicts = Conflicts(chunks.Select(c => c.Batches.SelectMany(batch => batch.Nodes)), vertices);
+        HashSet<int>[] conflicts = Conflicts([.. chunks.Select(chunk => chunk.Batches)], touched, vertices);
 
         // A greedy colouring, whose first colour is the largest set of chunks that are free of each other.
         int[] colours = new int[chunks.Length];
@@ -171,10 +177,42 @@ internal sealed class Schedule
                 select c,
             ];
         return (
-            [.. chunks.Select(chunk => Stretches(chunk.Batches.Select(batch => batch.Item)))],
+            [.. chunks.Select(chunk => Stretches(chunk.Batches))],
             new TaskGraph(team, [.. Enumerable.Range(0, team.Size).Select(Wishes)], conflicts)
         );
     }
 
     private readonly record struct Stretch(int Set, int Begin, int End);
+
+    /// <summary>The vertices of each batch. The threads collect them once for all the schedules on a set.</summary>
+    private sealed class Touched(Numbering vertices, IReadOnlyList<CellSet> sets, int lanes)
+    {
+        private readonly int[][][] ofSets = [.. sets.Select(set => set.VerticesOfBatches(vertices, lanes))];
+
+        public int[] this[Item item] => ofSets[item.Set][item.Batch];
+
+        /// <summary>Whether a batch has a vertex that is marked as several's.</summary>
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        public bool Any(Item item, int[] marks)
+        {
+            foreach (int vertex in this[item])
+            {
+                if (marks[vertex] == Several)
+                {
+                    return true;
+                }
+            }
+
+            return false;
+        }
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        public void Mark(Item item, int[] marks, int user)
+        {
+            foreach (int vertex in this[item])
+            {
+                marks[vertex] = marks[vertex] == 0 || marks[vertex] == user ? user : Several;
+            }
+        }
+    }
 }

@@ -78,6 +78,15 @@ internal sealed class Team : IDisposable
         Run(part => work(part, Cut(part), Cut(part + 1)));
     }
 
+    /// <summary>Runs a few tasks that are free of each other, which the parts take in turn.</summary>
+    public void ForEach(int count, Action<int> task) => Run(part =>
+    {
+        for (int k = part; k < count; k += Size)
+        {
+            task(k);
+        }
+    });
+
     /// <summary>Waits a little for another thread, and after many such waits lets it have the core.</summary>
     public static void Pause(int spins)
     {

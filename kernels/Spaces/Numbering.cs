@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
@@ -8,6 +9,9 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal sealed class Numbering
 {
+    // The keys of so many cells stay in the cache until they are looked up.
+    private const int CellsAtOnce = 4_096;
+
     private readonly SpaceRecipe recipe;
     private readonly int[] starts;
     private readonly int[] cellNodes;
@@ -177,10 +181,48 @@ internal sealed class Numbering
         ];
     }
 
+    /// <summary>
+    /// Each thread has a table for a share of the keys, in which it finds where each was first met. The numbers follow
+    /// from those places alone, and so do not depend on the threads.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private NodeKey[] Enumerate()
     {
-        var numbers = new Dictionary<NodeKey, int>(cellNodes.Length / 3);
-        for (int c = 0; c < Mesh.Cells.Length; c++)
+        Team team = Mesh.Machine.Team;
+        var tables = new Dictionary<NodeKey, int>[team.Size];
+        team.Run(part => tables[part] = new(cellNodes.Length / (3 * team.Size)));
+        NodeKey[] met = [];
+        for (int next = 0; next < Mesh.Cells.Length; next += CellsAtOnce)
+        {
+            (int first, int end) = (next, Math.Min(Mesh.Cells.Length, next + CellsAtOnce));
+            int length = starts[end] - starts[first];
+            met = met.Length < length ? new NodeKey[length] : met;
+            team.Split(end - first, 256, (_, from, to) =>
+                FindKeys(first + from, first + to, met.AsSpan(starts[first + from] - starts[first]))
+            );
+            team.Run(part => FindFirstPlaces(met.AsSpan(0, length), starts[first], tables, part));
+        }
+
+        var keys = new NodeKey[tables.Sum(table => table.Count)];
+        for (int place = 0, count = 0; place < cellNodes.Length; place++)
+        {
+            cellNodes[place] = cellNodes[place] == place ? count++ : cellNodes[cellNodes[place]];
+        }
+
+        team.Run(part =>
+        {
+            foreach ((NodeKey key, int place) in tables[part])
+            {
+                keys[cellNodes[place]] = key;
+            }
+        });
+        return keys;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void FindKeys(int begin, int end, Span<NodeKey> keys)
+    {
+        for (int c = begin, at = 0; c < end; c++)
         {
             if (starts[c + 1] == starts[c])
             {
@@ -196,22 +238,21 @@ internal sealed class Numbering
                 : default(NodeKey).Plus((ulong)recipe.Patches[cell.Part], NodeKey.Seeded(-1));
             for (int a = 0; a < table.Count; a++)
             {
-                ref int number = ref CollectionsMarshal.GetValueRefOrAddDefault(
-                    numbers,
-                    Seams.Joined(table.Key(a, vertices), table.Shift(a, shifts)).Plus(1, salt),
-                    out bool met
-                );
-                number = met ? number : numbers.Count - 1;
-                cellNodes[starts[c] + a] = number;
+                keys[at++] = Seams.Joined(table.Key(a, vertices), table.Shift(a, shifts)).Plus(1, salt);
             }
         }
+    }
 
-        var keys = new NodeKey[numbers.Count];
-        foreach ((NodeKey key, int number) in numbers)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void FindFirstPlaces(ReadOnlySpan<NodeKey> keys, int offset, Dictionary<NodeKey, int>[] tables, int part)
+    {
+        for (int i = 0; i < keys.Length; i++)
         {
-            keys[number] = key;
+            if ((int)(((ulong)(uint)keys[i].Second * (uint)tables.Length) >> 32) == part)
+            {
+                ref int first = ref CollectionsMarshal.GetValueRefOrAddDefault(tables[part], keys[i], out bool isKnown);
+                cellNodes[offset + i] = first = isKnown ? first : offset + i;
+            }
         }
-
-        return keys;
     }
 }

@@ -22,16 +22,16 @@ internal sealed unsafe class Transfer
                     add(node, from[a], (float)weight);
                 }
             });
-        forward = new NodeMatrix(target.Count, Fill);
-        backward = new NodeMatrix(source.Count, add => Fill(
-                (node, from, weight) =>
+        void FillOwned(Action<int, int, float> add) => Fill((node, from, weight) =>
+            {
+                if (node < target.OwnedCount)
                 {
-                    if (node < target.OwnedCount)
-                    {
-                        add(from, node, weight);
-                    }
+                    add(from, node, weight);
                 }
-            ));
+            });
+        var both = new NodeMatrix[2];
+        machine.Team.ForEach(2, k => both[k] = k == 0 ? new(target.Count, Fill) : new(source.Count, FillOwned));
+        (forward, backward) = (both[0], both[1]);
     }
 
     public delegate void NodeAction(int node, ReadOnlySpan<int> sourceNodes, (int Node, double Weight)[] weights);

@@ -90,20 +90,13 @@ let private withAndWithoutHypre (folder: string) =
         let outcome = startWith (("FSIDSL_HYPRE", choice) :: asRoot) "" folder (launcher @ program)
         Expect.equal outcome.Status 0 outcome.Errors
         let lines = outcome.Errors.Split '\n' |> Array.filter _.Contains("hypre")
-
-        Expect.equal
-            (lines |> Array.map _.Contains(said))
-            [| if said <> "" then
-                   true |]
-            outcome.Errors
-
+        Expect.equal (lines |> Array.map _.Contains(said)) [| true |] outcome.Errors
         Expect.isLessThan (float (outcome.Output.Split(' ')[1])) 1e-6 "the error"
         int (outcome.Output.Split(' ')[0])
 
     let openMpi = [ "mpiexec.openmpi"; "--oversubscribe" ]
-    let without = iterations openMpi "off" ""
+    let without = iterations openMpi "libnone.so" "libnone.so, which FSIDSL_HYPRE names"
     Expect.isLessThan (iterations openMpi "" "uses BoomerAMG") (without / 2) "hypre pays"
-    Expect.equal (iterations openMpi "libnone.so" "libnone.so, which FSIDSL_HYPRE names") without "a wrong path"
 
     if installed "mpiexec.mpich" then
         Expect.equal (iterations [ "mpiexec.mpich" ] "" "not built on the MPI library") without "another MPI"

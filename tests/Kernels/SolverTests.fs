@@ -111,7 +111,12 @@ let tests =
               let solution, factors = Array.init size (fun row -> matrix.RowTimes(row, x)), SparseLu<float> matrix
               factors.Factor()
               factors.Solve solution
-              expectSame 1e-12 solution x "the solution")
+              expectSame 1e-12 solution x "the solution"
+              use team = new Team(3)
+              let again = Array.init size (fun row -> matrix.RowTimes(row, x))
+              factors.Factor team
+              factors.Solve again
+              Expect.isTrue (again = solution) "the same bits on three threads")
 
           testCase "multigrid's count does not grow with refinement" (fun () ->
               let counts =

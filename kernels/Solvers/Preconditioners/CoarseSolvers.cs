@@ -28,17 +28,14 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
     private PivotingLu? pivoted;
 
     public DirectSolver(LinearSystem system, MeshLevel mesh, bool coarse)
+        : this(system, Checked(new Level<double>(system, mesh, coarse)))
     {
-        var level = new Level<double>(system, mesh, coarse);
-        InputException TooLarge() =>
-            new(
-                $"A direct solve of {level.Layout.GlobalCount} unknowns is too large. Use multigrid; under the "
-                    + "monolithic preconditioner, start from a coarser mesh and refine it."
-            );
-        assembly = level.Layout.GlobalCount <= MostUnknowns ? new Assembly(level) : throw TooLarge();
+    }
+
+    private DirectSolver(LinearSystem system, Assembly assembly)
+    {
+        (this.assembly, machine, whole) = (assembly, system.Mesh.Machine, new double[assembly.Size]);
         factors = new SparseLu<TFactor>(assembly.Matrix);
-        (machine, Entries) = (mesh.Machine, (long)mesh.Machine.Communicator.Max(factors.Entries));
-        whole = Entries <= MostEntries ? new double[assembly.Size] : throw TooLarge();
 
         // Assembling and factoring then cost less than about one iteration on the whole system.
         double cost = machine.Communicator.Max(factors.FactorFlops + (100.0 * assembly.Matrix.Values.Length));
@@ -47,10 +44,15 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
 
     public bool NeedsSmoothing => false;
 
-    public long Entries { get; }
-
     /// <summary>If this is set, the factors are tried out, and replaced by ones with pivoting if they fail.</summary>
     public Action<Safeguard>? Safeguards { get; init; }
+
+    /// <summary>A solver whose factors have at most so many entries, or null.</summary>
+    public static DirectSolver<T, TFactor>? Within(long entries, LinearSystem system, MeshLevel mesh, bool coarse)
+    {
+        var assembly = new Assembly(new Level<double>(system, mesh, coarse));
+        return Fits(assembly, entries, mesh) ? new(system, assembly) : null;
+    }
 
     public void Renew(bool full)
     {
@@ -59,7 +61,7 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
         {
             using WorkCount.Scope sharing = machine.CountAs(Sharing.Gathered);
             machine.Count(Work.Factorisation, factors.FactorFlops);
-            factors.Factor();
+            factors.Factor(machine.Team);
             pivoted = null;
             bool holds = assembly.Size > 0;
             if (
@@ -100,4 +102,17 @@ internal sealed class DirectSolver<T, TFactor> : ICoarseSolver<T>
         double left = right.Select((value, row) => Math.Pow(assembly.Matrix.RowTimes(row, whole) - value, 2)).Sum();
         return machine.Communicator.Max(right.Length == 0 ? 0 : Math.Sqrt(left / right.Sum(value => value * value)));
     }
+
+    private static bool Fits(Assembly assembly, long entries, MeshLevel mesh) =>
+        !mesh.Machine.Communicator.Any(!FrontTree.Fits(assembly.Matrix, entries));
+
+    private static Assembly Checked(Level<double> level) =>
+        level.Layout.GlobalCount <= MostUnknowns
+        && new Assembly(level) is var made
+        && Fits(made, MostEntries, level.Mesh)
+            ? made
+            : throw new InputException(
+                $"A direct solve of {level.Layout.GlobalCount} unknowns is too large. Use multigrid; under the "
+                    + "monolithic preconditioner, start from a coarser mesh and refine it."
+            );
 }

@@ -4,13 +4,14 @@ namespace FsiDsl.Kernels;
 
 /// <summary>
 /// The levels of a multigrid method and its coarse solver. It descends over the coarser meshes and then over lower
-/// degrees, until a level is cheap to factor; below degree 1 come aggregates. The choice depends on sizes alone, so it
-/// is the same on any number of ranks.
+/// degrees, until a level is cheap to factor; below degree 1 come aggregates. The choice depends on sizes alone.
 /// </summary>
 [Collective]
 internal sealed class Hierarchy<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private const int FewRanks = 4;
+
     public Hierarchy(LinearSystem system)
     {
         Levels = [new Level<T>(system, system.Mesh, false)];
@@ -35,6 +36,10 @@ internal sealed class Hierarchy<T>
 
     public ICoarseSolver<T> CoarseSolver { get; }
 
+    /// <summary>The entries that factors may have. Other ranks wait for them, so many ranks afford fewer.</summary>
+    private static long Budget(long unknowns, int ranks) =>
+        Math.Clamp(Math.Max(3 * unknowns, 400_000) * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
+
     /// <summary>Null for a level that has another below it.</summary>
     private static ICoarseSolver<T>? SolverFor(Level<T> level)
     {
@@ -55,15 +60,14 @@ internal sealed class Hierarchy<T>
         }
 
         // The factors hold at least the matrix, so one that is plainly too large is not even analysed.
-        long budget = Math.Clamp(3 * system.WholeCount, 400_000, 4_000_000);
+        long budget = Budget(system.WholeCount, mesh.Machine.Communicator.Size);
         double rowLength = system.Unknowns.Sum(unknown =>
             unknown.Space.Components * Math.Pow(1 + unknown.Space.Degree, mesh.Dimension)
         );
         if (
             level.Layout.GlobalCount * rowLength <= budget
             && level.Layout.GlobalCount <= mesh.Machine.LargestFactored
-            && new DirectSolver<T, T>(system, mesh, coarse) is var direct
-            && direct.Entries <= budget
+            && DirectSolver<T, T>.Within(budget, system, mesh, coarse) is { } direct
         )
         {
             return direct;

@@ -101,8 +101,8 @@ internal sealed class LastingFactors<T>(Level<T> level)
 
     private bool Factor(AlignedArray<T> residual, AlignedArray<T> correction)
     {
-        factors ??= new DirectSolver<T, T>(level.System, level.Mesh, level.IsCoarse);
-        if (level.Mesh.Machine.Communicator.Max(factors.Entries > 1.5 * Budget(level) ? 1 : 0) > 0)
+        factors ??= DirectSolver<T, T>.Within((long)(1.5 * Budget(level)), level.System, level.Mesh, level.IsCoarse);
+        if (factors is null)
         {
             return false;
         }

@@ -33,7 +33,7 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
             LinearSystem own = system.Within(parts, earlier);
             var level = new Level<T>(own, mesh, false);
             Numbering nodes = mesh.ContinuousSpace(2).On(mesh);
-            HashSet<int> solved = [.. nodes.NodesOn(Array.ConvertAll(earlier, part => new Place(false, part)))];
+            AlignedArray<double> solved = nodes.FacesAt(Array.ConvertAll(earlier, part => new Place(false, part)));
             Block<T>? coupling =
                 earlier.Length == 0
                     ? null
@@ -42,7 +42,7 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
                             level.Layout,
                             whole.Layout,
                             own.Compile(own.All, own.All, false),
-                            cell => nodes.Nodes(cell).ToArray().Any(solved.Contains),
+                            cell => Touches(nodes.Nodes(cell), solved),
                             approximate: typeof(T) == typeof(float)
                         ),
                         level.Constraints,
@@ -87,5 +87,18 @@ internal sealed class Subdomains<T> : IPreconditioner<T>
         }
 
         whole.Constraints.Apply(correction);
+    }
+
+    private static bool Touches(ReadOnlySpan<int> nodes, AlignedArray<double> counts)
+    {
+        foreach (int node in nodes)
+        {
+            if (counts[node] > 0)
+            {
+                return true;
+            }
+        }
+
+        return false;
     }
 }

@@ -22,7 +22,10 @@ internal sealed unsafe class Aggregation : IAlgebraicLevels
     /// <summary>A rank with fewer nodes than this would make poor aggregates, and mostly wait for messages.</summary>
     public const int FewestNodes = 400;
 
+    // The unknowns of the last level, for which all other ranks wait.
     private const int LargestFactored = 1_200;
+    private const int LargestOnManyRanks = 500;
+    private const int FewRanks = 4;
 
     private readonly Machine machine;
     private readonly DistributedMatrix prolongation;
@@ -49,7 +52,8 @@ internal sealed unsafe class Aggregation : IAlgebraicLevels
         var aggregates = new Aggregates(machine, matrix.Blocks, threshold);
         var made = RowRanges.Of(machine, aggregates.Count);
         double size = (double)made.Total * modes.Length;
-        bool isLast = size <= LargestFactored || size > 0.9 * block * matrix.Columns.Ranges.Total;
+        int largest = machine.Communicator.Size <= FewRanks ? LargestFactored : LargestOnManyRanks;
+        bool isLast = size <= largest || size > 0.9 * block * matrix.Columns.Ranges.Total;
         var columns = new LocalRows(
             isLast ? made.OnFirstRank() : made.Merged(FewestNodes),
             Enumerable.Range(made.First, made.Count)
@@ -133,7 +137,7 @@ internal sealed unsafe class Aggregation : IAlgebraicLevels
     {
         using WorkCount.Scope sharing = machine.CountAs(Sharing.Gathered);
         machine.Count(Work.Factorisation, factors.FactorFlops);
-        factors.Factor();
+        factors.Factor(machine.Team);
     }
 
     /// <summary>A Jacobi step, damped by the largest eigenvalue as the power method finds it.</summary>

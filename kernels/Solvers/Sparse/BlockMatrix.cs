@@ -27,7 +27,7 @@ internal sealed unsafe class BlockMatrix
     {
         (this.machine, ColumnCount, Height, Width) = (machine, count.Columns, block.Height, block.Width);
         starts = new int[count.Rows + 1];
-        void Pass(bool counting) => machine.Team.Split(count.Rows, 256, (_, begin, end) =>
+        void Pass(bool counting) => machine.Team.Split(count.Rows, 32, (_, begin, end) =>
         {
             var row = new Builder(this, counting);
             for (int i = begin; i < end; i++)
@@ -66,14 +66,31 @@ internal sealed unsafe class BlockMatrix
             CopyLines(matrix, i, size, row)
         );
 
-    public SparseMatrix ToScalars() => SparseMatrix.FromRows(RowCount * Height, ColumnCount * Width, (row, add) =>
+    public SparseMatrix ToScalars()
     {
-        (int i, int a) = Math.DivRem(row, Height);
-        for (int k = 0; k < Columns(i).Length * Width; k++)
+        int[] begins = new int[(RowCount * Height) + 1];
+        (int[] indices, double[] numbers) = (new int[Size], new double[Size]);
+        machine.Team.Split(RowCount, 32, (_, begin, end) =>
         {
-            add((Columns(i)[k / Width] * Width) + (k % Width), Block(i, k / Width)[(a * Width) + (k % Width)]);
-        }
-    });
+            for (int i = begin; i < end; i++)
+            {
+                (int[] sorted, int[] entries) = ([.. Columns(i)], [.. Enumerable.Range(0, Columns(i).Length)]);
+                Array.Sort(sorted, entries);
+                for (int a = 0, at = starts[i] * Height * Width; a < Height; begins[(i * Height) + ++a] = at)
+                {
+                    for (int k = 0; k < sorted.Length; k++)
+                    {
+                        for (int b = 0; b < Width; b++, at++)
+                        {
+                            indices[at] = (sorted[k] * Width) + b;
+                            numbers[at] = Block(i, entries[k])[(a * Width) + b];
+                        }
+                    }
+                }
+            }
+        });
+        return new(ColumnCount * Width, begins, indices, numbers);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ReadOnlySpan<int> Columns(int row) => columns.AsSpan(starts[row]..starts[row + 1]);

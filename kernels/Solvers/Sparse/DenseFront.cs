@@ -48,7 +48,7 @@ internal sealed unsafe class DenseFront(int stride)
     /// a front, in which no operation waits for another.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Eliminate(int pivots)
+    public void Eliminate(int pivots, Team? team)
     {
         double[] minusC = new double[(Size - pivots + RowsAtOnce) * pivots];
         for (int i = 0; i < Size - pivots; i++)
@@ -63,6 +63,12 @@ internal sealed unsafe class DenseFront(int stride)
         fixed (double* top = Row(0), factors = minusC)
         {
             Invert(top, pivots);
+            if (team is not null && Size > ColumnsAtOnce)
+            {
+                UpdateOn(team, factors, top, pivots);
+                return;
+            }
+
             for (int first = 0; first < Size; first += ColumnsAtOnce)
             {
                 Update(factors, top + first, pivots, Math.Min(ColumnsAtOnce, Size - first));
@@ -177,6 +183,15 @@ internal sealed unsafe class DenseFront(int stride)
 
         return Math.Abs(top[((long)column * stride) + column]) < PivotThreshold * largest ? best : column;
     }
+
+    /// <summary>The parts begin at multiples of 16 columns, so each meets the same tile as on one thread.</summary>
+    private void UpdateOn(Team team, double* factors, double* top, int pivots) => team.Split(Size, 0, (_, begin, end) =>
+    {
+        for (int first = begin; first < end; first += ColumnsAtOnce)
+        {
+            Update(factors, top + first, pivots, Math.Min(ColumnsAtOnce, end - first));
+        }
+    });
 
     /// <summary>Adds multiples of the pivots' rows to some columns of the other rows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

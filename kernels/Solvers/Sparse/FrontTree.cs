@@ -13,6 +13,9 @@ internal sealed record Front(int[] Rows, int Pivots, List<int> Children)
 /// <summary>The structure of a symmetric pattern's factors in one order of elimination. Children come first.</summary>
 internal sealed class FrontTree
 {
+    /// <summary>In <see cref="Takers"/>, the mark of a front above the subtrees.</summary>
+    public const int AllThreads = -1;
+
     // More pivots in one front would not stay in the cache while they update the rest.
     private const int MostPivots = 64;
 
@@ -21,8 +24,14 @@ internal sealed class FrontTree
     // Below this, a second analysis would cost more than it could save.
     private const double FlopsWorthDissecting = 1e9;
 
+    // Nested dissection seldom divides the entries of minimum degree by as much as this.
+    private const double MostGain = 2;
+
     // Matrices in the same spaces share their array of columns, and so their analysis.
     private static readonly ConditionalWeakTable<int[], FrontTree> Known = [];
+
+    // For a tree by minimum degree, the better of it and that by dissection, once they have been compared.
+    private FrontTree? best;
 
     private FrontTree(SparseMatrix matrix, int[] order)
     {
@@ -109,18 +118,56 @@ internal sealed class FrontTree
     public double Flops { get; }
 
     /// <summary>By minimum degree or by nested dissection, whichever is cheaper to factor.</summary>
-    public static FrontTree Of(SparseMatrix matrix) =>
+    public static FrontTree Of(SparseMatrix matrix)
+    {
+        FrontTree tree = ByMinimumDegree(matrix);
+        return tree.best ??= tree.Flops > FlopsWorthDissecting
+            && new FrontTree(matrix, NestedDissection.Order(matrix)) is var dissected
+            && dissected.Flops < tree.Flops
+            ? dissected
+            : tree;
+    }
+
+    /// <summary>Whether the factors have at most so many entries. Those far beyond get no second analysis.</summary>
+    public static bool Fits(SparseMatrix matrix, long entries) =>
+        ByMinimumDegree(matrix).Entries <= MostGain * entries && Of(matrix).Entries <= entries;
+
+    /// <summary>For each front its thread. Subtrees of a small share of the work go to the least busy.</summary>
+    public int[] Takers(int threads)
+    {
+        (double[] below, double[] loads) = (new double[Fronts.Count], new double[threads]);
+        foreach ((int f, Front front) in Fronts.Index())
+        {
+            double own = (front.Pivots + 4.0) * front.Rows.Length * front.Rows.Length;
+            below[f] = own + front.Children.Sum(child => below[child]);
+        }
+
+        double limit = below.Max() / (4 * threads);
+        int[] takers = [.. Fronts.Select(_ => AllThreads)];
+        for (int f = Fronts.Count - 1; f >= 0; f--)
+        {
+            if (takers[f] == AllThreads && below[f] <= limit)
+            {
+                takers[f] = Array.IndexOf(loads, loads.Min());
+                loads[takers[f]] += below[f];
+            }
+
+            foreach (int child in Fronts[f].Children)
+            {
+                takers[child] = takers[f];
+            }
+        }
+
+        return takers;
+    }
+
+    private static FrontTree ByMinimumDegree(SparseMatrix matrix) =>
         matrix.Columns.Length == 0 ? Analyse(matrix) : Known.GetValue(matrix.Columns, _ => Analyse(matrix));
 
     private static FrontTree Analyse(SparseMatrix matrix)
     {
         int n = matrix.RowCount;
         var library = new CSparse.Double.SparseMatrix(n, n, matrix.Values, matrix.Columns, matrix.Starts);
-        var tree = new FrontTree(matrix, n == 0 ? [] : AMD.Generate(library, ColumnOrdering.MinimumDegreeAtPlusA)[..n]);
-        return tree.Flops > FlopsWorthDissecting
-            && new FrontTree(matrix, NestedDissection.Order(matrix)) is var dissected
-            && dissected.Flops < tree.Flops
-            ? dissected
-            : tree;
+        return new(matrix, n == 0 ? [] : AMD.Generate(library, ColumnOrdering.MinimumDegreeAtPlusA)[..n]);
     }
 }

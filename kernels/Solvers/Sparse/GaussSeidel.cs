@@ -60,13 +60,9 @@ internal sealed unsafe class GaussSeidel
 
         foreach (int[] runs in forwards ? colours : Enumerable.Reverse(colours))
         {
-            machine.Team.Run(part =>
-            {
-                for (int k = part; k < runs.Length; k += machine.Team.Size)
-                {
-                    Sweep(right, x, forwards, runs[k] * RowsARun, Math.Min(matrix.RowCount, (runs[k] + 1) * RowsARun));
-                }
-            });
+            machine.Team.ForEach(runs.Length, k =>
+                Sweep(right, x, forwards, runs[k] * RowsARun, Math.Min(matrix.RowCount, (runs[k] + 1) * RowsARun))
+            );
         }
     }
 

@@ -15,8 +15,10 @@ internal sealed unsafe class SparseLu<T>
     // Relative to the scaled matrix, whose diagonal is of size one.
     private const double Perturbation = 1e-8;
 
-    private const int MostMirrored = 1_000_000;
+    private const int MostMirrored = 1_500_000;
+    private const double FlopsWorthSharing = 1e7;
 
+    private readonly FrontTree tree;
     private readonly SparseMatrix matrix;
     private readonly int[] order;
     private readonly int[] place;
@@ -42,7 +44,7 @@ internal sealed unsafe class SparseLu<T>
     public SparseLu(SparseMatrix matrix)
     {
         int n = matrix.RowCount;
-        var tree = FrontTree.Of(matrix);
+        tree = FrontTree.Of(matrix);
         (this.matrix, order, place, fronts) = (matrix, tree.Order, tree.Place, tree.Fronts);
         (Entries, FactorFlops) = (tree.Entries, tree.Flops);
         (scale, work, gathered, stored) = (new double[n], new(n), new(n), new Stored[fronts.Count]);
@@ -82,47 +84,31 @@ internal sealed unsafe class SparseLu<T>
 
     public double FactorFlops { get; }
 
-    /// <summary>Factors the matrix's present values.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Factor()
+    /// <summary>
+    /// Factors the matrix's present values. Threads take whole subtrees, and then share the columns of each front above
+    /// those. That changes no sum's order.
+    /// </summary>
+    public void Factor(Team? team = null)
     {
         factors = factors.Length == length ? factors : new(length);
         bool[] perturbed = Scale();
-        int[] local = new int[order.Length];
         var updates = new DenseFront?[fronts.Count];
-        for (int f = 0; f < fronts.Count; f++)
+        team = team is { Size: > 1 } && FactorFlops > FlopsWorthSharing ? team : null;
+        int[]? takers = team is null ? null : tree.Takers(team.Size);
+        void Take(int part)
         {
-            (Front front, int m) = (fronts[f], stored[f].Count);
-            for (int i = 0; i < m; i++)
+            int[] local = new int[order.Length];
+            for (int f = 0; f < fronts.Count; f++)
             {
-                local[front.Rows[i]] = i;
-            }
-
-            // A long run of columns is cut into fronts that differ only by their pivots, and these share their memory.
-            int heir = -1;
-            foreach (int child in front.Children)
-            {
-                heir = fronts[child].Rest == m ? child : heir;
-            }
-
-            DenseFront dense = heir < 0 ? new DenseFront(m) : updates[heir]!;
-            Fill(front, dense, local, perturbed);
-            foreach (int child in front.Children)
-            {
-                if (child != heir)
+                if (takers is null || takers[f] == part)
                 {
-                    Stored below = stored[child];
-                    dense.Add(updates[child]!, inParent.AsSpan(below.Rows + below.Pivots, below.Count - below.Pivots));
+                    Eliminate(f, updates, local, perturbed, part == FrontTree.AllThreads ? team : null);
                 }
-
-                updates[child] = null;
             }
-
-            dense.Eliminate(front.Pivots);
-            Keep(front, dense, factors.Pointer + stored[f].Lower, factors.Pointer + stored[f].Upper);
-            dense.Drop(front.Pivots);
-            updates[f] = dense;
         }
+
+        team?.Run(Take);
+        Take(FrontTree.AllThreads);
     }
 
     /// <summary>Overwrites a right-hand side with the solution.</summary>
@@ -230,6 +216,42 @@ internal sealed unsafe class SparseLu<T>
                 upper[i] = T.CreateTruncating(i < pivots ? row[i] : -row[i]);
             }
         }
+    }
+
+    /// <summary>Assembles a front from the matrix and its children's updates, and leaves its own update.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Eliminate(int f, DenseFront?[] updates, int[] local, bool[] perturbed, Team? team)
+    {
+        (Front front, int m) = (fronts[f], stored[f].Count);
+        for (int i = 0; i < m; i++)
+        {
+            local[front.Rows[i]] = i;
+        }
+
+        // A long run of columns is cut into fronts that differ only by their pivots, and these share their memory.
+        int heir = -1;
+        foreach (int child in front.Children)
+        {
+            heir = fronts[child].Rest == m ? child : heir;
+        }
+
+        DenseFront dense = heir < 0 ? new DenseFront(m) : updates[heir]!;
+        Fill(front, dense, local, perturbed);
+        foreach (int child in front.Children)
+        {
+            if (child != heir)
+            {
+                Stored below = stored[child];
+                dense.Add(updates[child]!, inParent.AsSpan(below.Rows + below.Pivots, below.Count - below.Pivots));
+            }
+
+            updates[child] = null;
+        }
+
+        dense.Eliminate(front.Pivots, team);
+        Keep(front, dense, factors.Pointer + stored[f].Lower, factors.Pointer + stored[f].Upper);
+        dense.Drop(front.Pivots);
+        updates[f] = dense;
     }
 
     /// <summary>Scales to a unit diagonal. Where there is none, the Schur complement's or the row's size.</summary>

@@ -38,10 +38,15 @@ internal sealed unsafe class Constraints
                 Array.ForEach(free, node => given.AsSpan(node * components, components).Clear());
             }
 
-            foreach (var group in places.Where(group => group.Key.Component >= 0))
+            var alike = places.Where(group => group.Key.Component >= 0)
+                .GroupBy(group => (Places: ListKey.Of(group), group.Key.Spared, group.Key.Meeting));
+            foreach (var groups in alike)
             {
-                int[] nodes = FixedNodes(numbering, group, group.Key.Spared, group.Key.Meeting);
-                Array.ForEach(nodes, node => given[(node * components) + group.Key.Component] = true);
+                int[] nodes = FixedNodes(numbering, groups.Key.Places.Items, groups.Key.Spared, groups.Key.Meeting);
+                foreach (int component in groups.Select(group => group.Key.Component))
+                {
+                    Array.ForEach(nodes, node => given[(node * components) + component] = true);
+                }
             }
 
             Fixing[] flat = [.. unknowns[f].Fixings.Where(fixing => fixing.Component == Fixing.Normal)];
