@@ -54,8 +54,7 @@ internal sealed class AlgebraicCorrection<T> : ICoarseSolver<T>
         LocalRows rows = share.Rows.InBlocks(components);
         var matrix = DistributedMatrix.Sum(new(BlockMatrix.From(Machine, share.Matrix, components), rows), rows, nodes);
         BilinearTerm[] terms = level.System.Compile(level.System.All, level.System.All, level.IsCoarse);
-        bool isMass = IsMass(matrix),
-            elliptic = !isMass && terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply);
+        bool elliptic = terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply) && !IsMass(matrix);
         values = new double[map.Owned];
         if (below is Aggregation kept && elliptic == wasElliptic && ++reuses % ReusesOfAggregates > 0)
         {
@@ -65,7 +64,7 @@ internal sealed class AlgebraicCorrection<T> : ICoarseSolver<T>
 
         (below as IDisposable)?.Dispose();
         wasElliptic = elliptic;
-        below = (IAlgebraicLevels?)TryHypre(matrix, isMass) ?? new Aggregation(matrix, Modes(elliptic), elliptic);
+        below = (IAlgebraicLevels?)TryHypre(matrix, elliptic) ?? new Aggregation(matrix, Modes(elliptic), elliptic);
     }
 
     public void Apply(AlignedArray<T> residual, AlignedArray<T> correction)
@@ -77,12 +76,12 @@ internal sealed class AlgebraicCorrection<T> : ICoarseSolver<T>
     }
 
     /// <summary>
-    /// Classical multigrid pays for a scalar, most of all on stretched cells. For a vector it takes as many iterations
-    /// as aggregates that know the rigid motions, at twice the cost.
+    /// Classical multigrid pays for a scalar's diffusion, most of all on stretched cells. For a vector it takes as many
+    /// iterations as aggregates that know the rigid motions, at twice the cost, and under strong convection it stalls.
     /// </summary>
-    private BoomerAmg? TryHypre(DistributedMatrix matrix, bool isMass)
+    private BoomerAmg? TryHypre(DistributedMatrix matrix, bool elliptic)
     {
-        if (!Hypre.IsDemanded(Machine.Communicator) && (components > 1 || isMass || Machine.Communicator.Size == 1))
+        if (!Hypre.IsDemanded(Machine.Communicator) && (components > 1 || !elliptic || Machine.Communicator.Size == 1))
         {
             return null;
         }

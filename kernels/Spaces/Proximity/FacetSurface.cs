@@ -15,6 +15,12 @@ internal sealed class FacetSurface
     /// <summary>A shape function that is below this is zero but for rounding.</summary>
     public const double NoShare = 1e-9;
 
+    /// <summary>About what a normal at a point of a curved facet costs.</summary>
+    public const double OperationsANormal = 150;
+
+    // By rank, the nodes that it owns.
+    private readonly int[][] owned;
+
     [Collective]
     public FacetSurface(Numbering numbering, SurfaceKind[] kinds)
     {
@@ -44,6 +50,8 @@ internal sealed class FacetSurface
         Initial = Array.ConvertAll(Around, at => Facets[at[0].Facet].Initial[at[0].Index]);
         Yields = Array.ConvertAll(Around, at => Facets[at[0].Facet].Yields);
         IsSharp = Array.ConvertAll(Around, IsConvexKink);
+        owned = Mesh.Machine.Communicator.AllGatherOf([.. Enumerable.Range(0, NodeCount).Where(Owns)]);
+        CountRepeated(2 * OperationsANormal * Around.Sum(facets => (double)facets.Length));
     }
 
     public Numbering Numbering { get; }
@@ -79,17 +87,30 @@ internal sealed class FacetSurface
     public Position[] Read(FieldData field)
     {
         int components = field.Recipe.Components;
-        double[] values = new double[3 * NodeCount];
-        for (int node = 0; node < NodeCount; node++)
+        double[] own = new double[3 * owned[Mesh.Machine.Communicator.Rank].Length];
+        foreach ((int k, int node) in owned[Mesh.Machine.Communicator.Rank].Index())
         {
-            if (Owns(node))
+            field.Values.Slice(Local[node] * components, components).CopyTo(own.AsSpan(3 * k));
+        }
+
+        var values = new Position[NodeCount];
+        foreach ((int[] nodes, double[] theirs) in owned.Zip(Mesh.Machine.Communicator.AllGatherOf(own)))
+        {
+            for (int k = 0; k < nodes.Length; k++)
             {
-                field.Values.Slice(Local[node] * components, components).CopyTo(values.AsSpan(3 * node));
+                values[nodes[k]] = new(theirs[3 * k], theirs[(3 * k) + 1], theirs[(3 * k) + 2]);
             }
         }
 
-        Mesh.Machine.Communicator.Sum(values);
-        return System.Runtime.InteropServices.MemoryMarshal.Cast<double, Position>(values).ToArray();
+        CountRepeated(3.0 * NodeCount);
+        return values;
+    }
+
+    /// <summary>Counts operations that every rank spends on the whole surface.</summary>
+    public void CountRepeated(double operations)
+    {
+        using WorkCount.Scope sharing = Mesh.Machine.CountAs(Sharing.Repeated);
+        Mesh.Machine.Count(Work.Mesh, operations);
     }
 
     /// <summary>Whether a point of a facet lies on an edge or a corner that juts out.</summary>

@@ -156,6 +156,7 @@ internal sealed partial class PairSearch
         Box[] boxes = Array.ConvertAll(shapes, shape => shape.Box);
         tree ??= new BoxTree(boxes);
         tree.Move(boxes);
+        surface.CountRepeated(2 * FacetSurface.OperationsANormal * shapes.Length);
         Machine machine = surface.Mesh.Machine;
         int[] own =
         [
