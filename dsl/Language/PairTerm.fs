@@ -27,7 +27,7 @@ type internal PairTerm(pairs: Pairs, field: FieldSymbol, law: Expr) =
     [<Literal>]
     static let MostScalarSteps = 60
 
-    let domain, surface = pairs.Domain, pairs.Surface
+    let domain = pairs.Domain
     let mutable tangents: Tangent[] = [||]
 
     /// The force and the slope at the end of the latest solve, by each pair's node and its rank among that node's.
@@ -41,7 +41,7 @@ type internal PairTerm(pairs: Pairs, field: FieldSymbol, law: Expr) =
                pair.Node, counts[pair.Node] |]
 
     let atNodes (integrand: Scalar<1>) =
-        let kinds = surface.Facets |> Seq.filter _.Yields |> Seq.map _.Kind |> Seq.distinct
+        let kinds = pairs.Kinds |> Seq.filter _.Yields |> Seq.map _.Kind
         [ for term in (dsOver kinds integrand).Integrals -> { term with Quadrature = Some -field.Data.Recipe.Degree } ]
 
     let phi = Fields.expose<Vector<1>> Source.Test field.Name field
@@ -126,7 +126,7 @@ type internal PairTerm(pairs: Pairs, field: FieldSymbol, law: Expr) =
         let active = Array.zip pairs.Map.Pairs tangents |> Array.filter (snd >> _.IsActive)
 
         springs.Value.Set(
-            PairMap(surface, Array.map fst active),
+            PairMap(pairs.Surface, Array.map fst active),
             [| for pair, own in active -> pair.Area * own.At 0.0 |],
             [| for pair, own in active -> pair.Area * own.Slope |]
         )

@@ -29,16 +29,47 @@ type internal PairSymbol(owner: Pairs, value: PairValue) =
     member _.Kind: PairValue = value
 
 /// The pairs of points that face each other on a moving mesh, as they were last found, and expressions at those.
-/// All ranks hold them all, and every member that reads a field is collective.
+/// All ranks hold them all, and every member that reads a field is collective. Several ranks gather the surface only
+/// once it may have a pair. Until then it is empty, and a `Lookout` stands in for it.
 and [<Sealed>] internal Pairs
-    (displacement: FieldSymbol, surface: FacetSurface, search: PairSearch, obstacles: Expr list) =
-    let domain = displacement.Domain
+    (displacement: FieldSymbol, kinds: SurfaceKind[], mirrors: Mirror[], givenRange: float, obstacles: Expr list) =
+    let domain, numbering = displacement.Domain, displacement.Data.Numbering
     let symbols = Dictionary<PairValue, Expr>()
+
+    let mutable lookout =
+        if domain.Level.Machine.Communicator.Size > 1 && obstacles.IsEmpty then
+            Some(Lookout(numbering, kinds, mirrors, givenRange)) |> Option.filter _.StartsClear
+        else
+            None
+
+    let mutable surface = FacetSurface(numbering, [||], [||])
     let nowhere = PairMap(surface, [||])
     let mutable map = nowhere
 
     /// The displacement at the latest search, and how far that search went.
     let mutable searched: (Position[] * float) option = None
+
+    let search =
+        lazy
+            (surface <- FacetSurface.Whole(numbering, kinds)
+
+             for watching in Option.toList lookout do
+                 searched <- searched |> Option.map (fun (own, reach) -> watching.On(surface, own), reach)
+
+             lookout <- None
+             PairSearch(surface, mirrors, givenRange))
+
+    let range =
+        match lookout with
+        | Some watching -> watching.Range
+        | None -> search.Value.Range
+
+    do
+        if lookout.IsNone && search.Value.InitialClearance < 0.999 * range then
+            domain.Announce(
+                $"Warning: two surfaces start {shown search.Value.InitialClearance} m apart, within the gap of contact "
+                + $"of {shown range} m, and so push each other at once. Choose a smaller gap."
+            )
 
     let distances =
         [ for distance in obstacles ->
@@ -60,19 +91,20 @@ and [<Sealed>] internal Pairs
 
                    if surface.Yields[node] && not (at distance > 10.0 * reach) then
                        let slope = Position(at gradient[0], at gradient[1], at gradient[2])
-                       let gap = at distance / slope.Length + search.Range
+                       let gap = at distance / slope.Length + range
 
                        if gap <= reach then
-                           Pair(node, -1, -1, 0.0, 0.0, Facet.Unit slope, gap, search.Range, surface.Areas[node]) |]
+                           Pair(node, -1, -1, 0.0, 0.0, Facet.Unit slope, gap, range, surface.Areas[node]) |]
 
     let mapOf (pairs: Pair[]) = if pairs.Length = 0 then nowhere else PairMap(surface, pairs)
 
     member _.Domain: Domain = domain
     member _.Displacement: FieldSymbol = displacement
     member _.Surface: FacetSurface = surface
-    member _.Search: PairSearch = search
+    member _.Kinds: SurfaceKind[] = kinds
+    member _.Range: float = range
     member _.Map: PairMap = map
-    member val Reach: float = 4.0 * search.Range with get, set
+    member val Reach: float = 4.0 * range with get, set
 
     /// A field and its openings, about which the latest solve linearised. They are NaN for a pair that it left out.
     member val LinearisedAbout: (FieldSymbol * float[]) option = None with get, set
@@ -83,19 +115,44 @@ and [<Sealed>] internal Pairs
 
         symbols[value]
 
+    /// The greatest length of a vector field on the surface.
+    member _.Farthest(field: FieldSymbol) : float =
+        let largest = Array.fold (fun most (own: Position) -> max most own.Length) 0.0
+
+        match lookout with
+        | Some watching -> domain.Level.Machine.Communicator.Max(largest (watching.Read field.Data))
+        | None -> largest (surface.Read field.Data)
+
     /// Finds the pairs within reach at the present displacement.
     member this.Find() : unit =
-        let shifts = surface.Read displacement.Data
-        map <- mapOf (Array.append (search.Within(shifts, this.Reach)) (atObstacles shifts this.Reach))
-        searched <- Some(shifts, this.Reach)
+        let clear (watching: Lookout) =
+            Some(watching.Read displacement.Data)
+            |> Option.filter (fun own -> watching.IsClear(own, this.Reach))
+
+        match Option.bind clear lookout with
+        | Some own -> searched <- Some(own, this.Reach)
+        | None ->
+            let whole = search.Value
+            let shifts = surface.Read displacement.Data
+            map <- mapOf (Array.append (whole.Within(shifts, this.Reach)) (atObstacles shifts this.Reach))
+            searched <- Some(shifts, this.Reach)
+
         this.LinearisedAbout <- None
 
     /// Stops if a gap has closed altogether since the latest search. The next one would not see that pair.
     member _.RequireApart() : unit =
-        for before, reach in Option.toList searched do
+        match lookout, searched with
+        | Some watching, Some(before, reach) ->
+            let way = 2.0 * watching.Change(before, watching.Read displacement.Data)
+
+            if way > reach && not (watching.IsClear(before, way)) then
+                search.Force() |> ignore
+        | _ -> ()
+
+        for before, reach in Option.toList (if lookout.IsSome then None else searched) do
             let shifts = surface.Read displacement.Data
             let way = 2.0 * PairSearch.Change(before, shifts)
-            let known = if way <= reach then map else mapOf (search.Within(before, way))
+            let known = if way <= reach then map else mapOf (search.Value.Within(before, way))
 
             for pair, earlier, later in Array.zip3 known.Pairs (known.Openings before) (known.Openings shifts) do
                 if pair.Kind >= 0 && pair.Gap + later - earlier <= 0.0 then
@@ -112,10 +169,11 @@ and [<Sealed>] internal Pairs
 
     /// The least distance between surfaces that face each other, however far apart they are.
     member _.Clearance() : float =
+        let whole = search.Value
         let shifts = surface.Read displacement.Data
 
         atObstacles shifts infinity
-        |> Array.fold (fun least pair -> min least (pair.Gap - pair.Range)) (search.Clearance shifts)
+        |> Array.fold (fun least pair -> min least (pair.Gap - pair.Range)) (whole.Clearance shifts)
 
     member _.Openings(field: FieldSymbol) : float[] = map.Openings(surface.Read field.Data)
 

@@ -58,17 +58,8 @@ type Proximity
         elif range |> Option.exists (fun value -> not (value > 0.0<m> && System.Double.IsFinite(float value))) then
             refuse $"The gap of contact must be positive and finite, and is {shown (float range.Value)} m."
 
-        let surface = FacetSurface(moving.Data.Numbering, kinds)
         let planes = if (facesOf mirrors).Length = 0 then [||] else Mirror.Of(domain.Level, facesOf mirrors)
-        let search = PairSearch(surface, planes, float (defaultArg range 0.0<m>))
-
-        if search.InitialClearance < 0.999 * search.Range then
-            domain.Announce(
-                $"Warning: two surfaces start {shown search.InitialClearance} m apart, within the gap of contact of "
-                + $"{shown search.Range} m, and so push each other at once. Choose a smaller gap."
-            )
-
-        Pairs(moving, surface, search, List.map distanceOf (defaultArg obstacles []))
+        Pairs(moving, kinds, planes, float (defaultArg range 0.0<m>), List.map distanceOf (defaultArg obstacles []))
 
     let requireSpace (field: FieldSymbol) =
         if field.Domain <> domain || field.Data.Numbering <> moving.Data.Numbering then
@@ -134,7 +125,7 @@ type Proximity
     let opaque (what: string) (read: unit -> float[]) : float[] =
         Taping.Read(Readout.Opaque(domain, List.ofArray displacement.Parts, $"the {what} of a Proximity"), read)
 
-    member _.NominalRange: float<m> = pairs.Search.Range * 1.0<m>
+    member _.NominalRange: float<m> = pairs.Range * 1.0<m>
     member _.Range: Scalar<m> = length "Range" (pairs.Symbol PairValue.Range)
     member _.Gap: Scalar<m> = length "Gap" (pairs.Symbol PairValue.Gap)
     member _.Opening(vector: Vector<'u>) : Scalar<'u> = Quantity.result "Opening" [ vector ] [| openingOf vector |]
@@ -165,10 +156,7 @@ type Proximity
         let motion = Fields.whole field
         requireSpace motion
 
-        let farthest =
-            pairs.Surface.Read motion.Data |> Array.fold (fun most (own: Position) -> max most own.Length) 0.0
-
-        pairs.Reach <- 4.0 * pairs.Search.Range + 2.5 * abs (float multiple) * farthest
+        pairs.Reach <- 4.0 * pairs.Range + 2.5 * abs (float multiple) * pairs.Farthest motion
         pairs.Find()
 
     member _.Find() : unit = pairs.Find()

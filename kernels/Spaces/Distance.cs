@@ -3,8 +3,7 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal static class Distance
 {
-    // A rank describes its nodes by so many balls, and its part of the faces by about so many of their nodes.
-    private const int Balls = 64;
+    // About so many of a rank's nodes on the faces go to all ranks.
     private const int Samples = 16;
 
     /// <summary>
@@ -35,7 +34,7 @@ internal static class Distance
         Transfer.ForEachNode(x.Numbering, result.Numbering, (node, from, weights) =>
             points[node] = x.VectorAt(from[weights[0].Node]));
         int count = result.Numbering.OwnedCount;
-        var tree = new BoxTree(Candidates(machine.Communicator, own, points[..count], images));
+        var tree = new BoxTree(Candidates(x.Mesh, own, points[..count]));
         result.Write(values =>
         {
             machine.Team.Split(count, 1_024, (_, begin, end) =>
@@ -54,8 +53,9 @@ internal static class Distance
     /// Of all ranks' targets, those that can be the nearest to one of this rank's points. A few targets that go to all
     /// ranks bound the distances, and each rank then asks for the targets within some balls.
     /// </summary>
-    private static Position[] Candidates(Communicator ranks, Position[] targets, Position[] points, Position[] images)
+    private static Position[] Candidates(MeshLevel mesh, Position[] targets, Position[] points)
     {
+        (Communicator ranks, Position[] images) = (mesh.Machine.Communicator, mesh.Topology.Seams.Images);
         if (ranks.Size == 1)
         {
             return targets;
@@ -63,29 +63,13 @@ internal static class Distance
 
         Position[] few = [.. targets.Chunk(1 + (targets.Length / Samples)).Select(run => run[0])];
         var bounds = new BoxTree(ranks.AllGatherOf(few).SelectMany(part => part).ToArray());
-        (Position Centre, double Radius)[] balls =
+        int[][] wanted = Vicinity.Wanted(mesh, Array.ConvertAll(targets, target => new Box(target, target)),
         [
-            .. from run in points.Chunk(1 + (points.Length / Balls))
-               let centre = 0.5 * (run.Aggregate(Position.Min) + run.Aggregate(Position.Max))
-               let reach = images.Min(offset => bounds.Nearest(centre + offset).Distance)
-               select (centre, 1.000001 * (reach + (2 * run.Max(point => (point - centre).Length)))),
-        ];
-        (var tree, var found) = (new BoxTree(targets), new List<int>());
-        Position[] Within((Position Centre, double Radius)[] asked)
-        {
-            var chosen = new HashSet<int>();
-            foreach ((Position centre, double radius) in targets.Length > 0 ? asked : [])
-            {
-                foreach (Position offset in images)
-                {
-                    tree.Find(centre + offset, radius, found);
-                    chosen.UnionWith(found);
-                }
-            }
-
-            return [.. chosen.Select(target => targets[target])];
-        }
-
-        return [.. ranks.AllToAllOf(Array.ConvertAll(ranks.AllGatherOf(balls), Within)).SelectMany(part => part)];
+            .. from ball in Vicinity.Balls(points)
+               let reach = images.Min(offset => bounds.Nearest(ball.Centre + offset).Distance)
+               select (ball.Centre, reach + (2 * ball.Radius)),
+        ]);
+        Position[][] sent = Array.ConvertAll(wanted, own => Array.ConvertAll(own, target => targets[target]));
+        return [.. ranks.AllToAllOf(sent).SelectMany(part => part)];
     }
 }

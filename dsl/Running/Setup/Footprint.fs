@@ -12,6 +12,13 @@ let private FixedBytes = 240e6
 [<Literal>]
 let private MpiBytes = 20e6
 
+/// Garbage, which the ranks beyond the first are rid of in a case of more unknowns than the next number.
+[<Literal>]
+let private GarbageBytes = 90e6
+
+[<Literal>]
+let private FewestCollected = 300e3
+
 /// For each unrefined cell, while the first rank reads and divides the mesh.
 [<Literal>]
 let private ReadingBytes = 500.0
@@ -88,6 +95,8 @@ let estimate (mesh: Mesh) (degree: int) (method: Method) (ranks: int) : Need opt
     let start = FixedBytes + (if ranks > 1 then MpiBytes else 0.0)
     let own = start + (1.0 + min 1.0 border) * total snd mesh degree refinements / float ranks
 
+    let collected = if unknowns mesh degree > FewestCollected then GarbageBytes else 0.0
+
     let factored =
         match method with
         | Method.Block -> Some 0.0
@@ -96,7 +105,9 @@ let estimate (mesh: Mesh) (degree: int) (method: Method) (ranks: int) : Need opt
         | Method.Direct -> factors mesh degree refinements |> Option.map (fun (kept, passing) -> kept + passing)
 
     factored
-    |> Option.map (fun bytes -> { First = max (own + bytes) (start + ReadingBytes * cells); Other = own })
+    |> Option.map (fun bytes ->
+        { First = max (own + bytes) (start + ReadingBytes * cells)
+          Other = own - collected })
 
 /// The method of a scheme that has declared these settings.
 let methodOf (settings: (string * string) list) : Method =

@@ -31,7 +31,9 @@ internal sealed record Facet(
     private readonly double[] centre = CentreOf(Shape);
 
     /// <summary>The greatest distance between two of its nodes at the start.</summary>
-    public double Diameter => Initial.Max(a => Initial.Max(b => (a - b).Length));
+    public double Diameter => DiameterOf(Initial);
+
+    public static double DiameterOf(Position[] nodes) => nodes.Max(a => nodes.Max(b => (a - b).Length));
 
     public static double[] CentreOf(ReferenceCell shape) =>
         [.. Enumerable.Range(0, 3).Select(axis => shape.Nodes(1).Average(vertex => vertex[axis]))];

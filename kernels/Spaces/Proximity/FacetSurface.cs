@@ -6,7 +6,20 @@ namespace FsiDsl.Kernels;
 /// <param name="FacesInwards">Whether its open side is that of its own cells, as for the wall of a fluid.</param>
 internal readonly record struct SurfaceKind(int Kind, bool Yields, bool FacesInwards);
 
-/// <summary>Some faces of a mesh with a space's nodes on them. Every rank holds them all, numbered alike.</summary>
+/// <summary>What a rank tells the others of a facet, besides its nodes.</summary>
+internal readonly record struct FacetHeader(Shape Shape, SurfaceKind Kind, int Orientation);
+
+/// <summary>A face of one of this rank's cells, with its nodes in this rank's numbering.</summary>
+internal sealed record OwnFacet(FacetHeader Header, int[] Nodes, Position[] Initial)
+{
+    public IEnumerable<(NodeKey Key, Position Initial)> Points(Numbering numbering) =>
+        Nodes.Select(node => numbering.Keys[node]).Zip(Initial);
+}
+
+/// <summary>
+/// Some faces of a mesh with a space's nodes on them. Every rank holds them all, numbered alike, except in the
+/// surfaces that a <see cref="Lookout"/> makes for itself.
+/// </summary>
 internal sealed class FacetSurface
 {
     /// <summary>The cosine of the 20° by which the normal must turn at a node to make a corner or an edge.</summary>
@@ -19,14 +32,27 @@ internal sealed class FacetSurface
     public const double OperationsANormal = 150;
 
     // By rank, the nodes that it owns.
-    private readonly int[][] owned;
+    private int[][]? owned;
 
-    [Collective]
-    public FacetSurface(Numbering numbering, SurfaceKind[] kinds)
+    /// <param name="points">The nodes of one facet after another.</param>
+    public FacetSurface(Numbering numbering, FacetHeader[] headers, (NodeKey Key, Position Initial)[] points)
     {
-        Numbering = numbering;
-        var numbers = new Dictionary<NodeKey, int>();
-        Facets = Gather(kinds, key => numbers.TryAdd(key, numbers.Count) ? numbers.Count - 1 : numbers[key]);
+        (Numbering, var numbers, int next) = (numbering, new Dictionary<NodeKey, int>(), 0);
+        int NumberOf(NodeKey key) => numbers.TryAdd(key, numbers.Count) ? numbers.Count - 1 : numbers[key];
+        Facets =
+        [
+            .. from header in headers
+            let shape = ReferenceCell.Of(header.Shape)
+            let own = points[next..(next += shape.NodeCount(numbering.Degree))]
+            select new Facet(
+                shape,
+                numbering.Degree,
+                header.Kind.Kind,
+                header.Kind.Yields,
+                header.Orientation,
+                Array.ConvertAll(own, at => NumberOf(at.Key)),
+                Array.ConvertAll(own, at => at.Initial)),
+        ];
         Local = new int[numbers.Count];
         Array.Fill(Local, -1);
         for (int node = 0; node < numbering.Count; node++)
@@ -50,8 +76,6 @@ internal sealed class FacetSurface
         Initial = Array.ConvertAll(Around, at => Facets[at[0].Facet].Initial[at[0].Index]);
         Yields = Array.ConvertAll(Around, at => Facets[at[0].Facet].Yields);
         IsSharp = Array.ConvertAll(Around, IsConvexKink);
-        owned = Mesh.Machine.Communicator.AllGatherOf([.. Enumerable.Range(0, NodeCount).Where(Owns)]);
-        CountRepeated(2 * OperationsANormal * Around.Sum(facets => (double)facets.Length));
     }
 
     public Numbering Numbering { get; }
@@ -82,23 +106,62 @@ internal sealed class FacetSurface
     /// </summary>
     public double[] Areas => field ??= FindAreas();
 
-    /// <summary>A vector field at all the nodes.</summary>
     [Collective]
-    public Position[] Read(FieldData field)
+    public static FacetSurface Whole(Numbering numbering, SurfaceKind[] kinds)
     {
-        int components = field.Recipe.Components;
-        double[] own = new double[3 * owned[Mesh.Machine.Communicator.Rank].Length];
-        foreach ((int k, int node) in owned[Mesh.Machine.Communicator.Rank].Index())
+        (OwnFacet[] own, Communicator ranks) = (OwnFacets(numbering, kinds), numbering.Mesh.Machine.Communicator);
+        var whole = new FacetSurface(
+            numbering,
+            [.. ranks.AllGatherOf(Array.ConvertAll(own, facet => facet.Header)).SelectMany(part => part)],
+            [.. ranks.AllGatherOf([.. own.SelectMany(facet => facet.Points(numbering))]).SelectMany(part => part)]);
+        whole.CountRepeated(2 * OperationsANormal * whole.Around.Sum(facets => (double)facets.Length));
+        return whole;
+    }
+
+    [Collective]
+    public static OwnFacet[] OwnFacets(Numbering numbering, SurfaceKind[] kinds)
+    {
+        (MeshLevel mesh, int degree, List<OwnFacet> facets) = (numbering.Mesh, numbering.Degree, []);
+        FieldData x = mesh.Coordinates;
+        foreach (SurfaceKind kind in kinds)
         {
-            field.Values.Slice(Local[node] * components, components).CopyTo(own.AsSpan(3 * k));
+            var place = new Place(true, kind.Kind);
+            FieldData shape = mesh.ShapeOf(mesh.Topology.PartOf(place));
+            foreach ((int cell, int face) in mesh.Members(place))
+            {
+                var points = PointSet.AtNodes(mesh.Cells[cell].Shape, face, degree);
+                int outwards = Outwards(shape, cell, face);
+                facets.Add(new(
+                    new(points.Cell.FaceShape(face), kind, kind.FacesInwards ? -outwards : outwards),
+                    [.. points.Nodes.Select(a => numbering.Nodes(cell)[a])],
+                    [
+                        .. points.Nodes.Select((a, index) => degree == 2
+                            ? x.VectorAt(x.Numbering.Nodes(cell)[a])
+                            : Jet(x.JetsAt(cell, points.Points[index]), 0)),
+                    ]));
+            }
         }
 
+        return [.. facets];
+    }
+
+    /// <summary>A vector field at all the nodes.</summary>
+    [Collective]
+    public Position[] Read(FieldData field) => Shared(field.VectorAt);
+
+    /// <summary>The same for vectors that each rank gives at its own nodes.</summary>
+    [Collective]
+    public Position[] Shared(Func<int, Position> atOwnNode)
+    {
+        Communicator ranks = Mesh.Machine.Communicator;
+        owned ??= ranks.AllGatherOf([.. Enumerable.Range(0, NodeCount).Where(Owns)]);
+        Position[] own = Array.ConvertAll(owned[ranks.Rank], node => atOwnNode(Local[node]));
         var values = new Position[NodeCount];
-        foreach ((int[] nodes, double[] theirs) in owned.Zip(Mesh.Machine.Communicator.AllGatherOf(own)))
+        foreach ((int[] nodes, Position[] theirs) in owned.Zip(ranks.AllGatherOf(own)))
         {
             for (int k = 0; k < nodes.Length; k++)
             {
-                values[nodes[k]] = new(theirs[3 * k], theirs[(3 * k) + 1], theirs[(3 * k) + 2]);
+                values[nodes[k]] = theirs[k];
             }
         }
 
@@ -141,61 +204,19 @@ internal sealed class FacetSurface
         return facets;
     }
 
-    [Collective]
-    private Facet[] Gather(SurfaceKind[] kinds, Func<NodeKey, int> numberOf)
-    {
-        (int degree, Communicator ranks) = (Numbering.Degree, Mesh.Machine.Communicator);
-        (List<Header> headers, List<(NodeKey Key, Position Point)> nodes) = ([], []);
-        FieldData x = Mesh.Coordinates;
-        foreach (SurfaceKind kind in kinds)
-        {
-            var place = new Place(true, kind.Kind);
-            FieldData shape = Mesh.ShapeOf(Mesh.Topology.PartOf(place));
-            foreach ((int cell, int face) in Mesh.Members(place))
-            {
-                var points = PointSet.AtNodes(Mesh.Cells[cell].Shape, face, degree);
-                int outwards = Outwards(shape, cell, face);
-                headers.Add(new(points.Cell.FaceShape(face), kind, kind.FacesInwards ? -outwards : outwards));
-                nodes.AddRange(points.Nodes.Select((a, index) => (
-                    Numbering.Keys[Numbering.Nodes(cell)[a]],
-                    degree == 2
-                        ? x.VectorAt(x.Numbering.Nodes(cell)[a])
-                        : Jet(x.JetsAt(cell, points.Points[index]), 0))));
-            }
-        }
-
-        NodeKey[] keys = [.. ranks.AllGatherOf([.. nodes.Select(node => node.Key)]).SelectMany(part => part)];
-        Position[] initial = [.. ranks.AllGatherOf([.. nodes.Select(node => node.Point)]).SelectMany(part => part)];
-        int next = 0;
-        return
-        [
-            .. from header in ranks.AllGatherOf([.. headers]).SelectMany(part => part)
-            let shape = ReferenceCell.Of(header.Shape)
-            let own = next..(next += shape.NodeCount(degree))
-            select new Facet(
-                shape,
-                degree,
-                header.Kind.Kind,
-                header.Kind.Yields,
-                header.Orientation,
-                Array.ConvertAll(keys[own], key => numberOf(key)),
-                initial[own]),
-        ];
-    }
-
     private static Position Jet(double[][] jets, int k) =>
         new(jets[0][k], jets[1][k], jets.Length > 2 ? jets[2][k] : 0);
 
     /// <summary>1 if the tangents of a face give a normal that points out of its cell, and otherwise -1.</summary>
-    private int Outwards(FieldData positions, int cell, int face)
+    private static int Outwards(FieldData positions, int cell, int face)
     {
-        var shape = ReferenceCell.Of(Mesh.Cells[cell].Shape);
+        var shape = ReferenceCell.Of(positions.Mesh.Cells[cell].Shape);
         Position[] corners = Array.ConvertAll(
             PointSet.AtNodes(shape.Shape, face, 1).Points, point => new Position(point[0], point[1], point[2]));
         double[][] jets = positions.JetsAt(cell, Facet.CentreOf(shape));
         (Position across, double[] normal) = (new(0, 0, 1), shape.FaceNormal(face));
         Position own = (corners[1] - corners[0]).Cross(corners.Length > 2 ? corners[2] - corners[0] : across);
-        double determinant = Jet(jets, 1).Cross(Jet(jets, 2)).Dot(Mesh.Dimension == 3 ? Jet(jets, 3) : across);
+        double determinant = Jet(jets, 1).Cross(Jet(jets, 2)).Dot(shape.Dimension == 3 ? Jet(jets, 3) : across);
         return determinant * own.Dot(new(normal[0], normal[1], normal[2])) > 0 ? 1 : -1;
     }
 
@@ -225,6 +246,4 @@ internal sealed class FacetSurface
 
         return areas;
     }
-
-    private readonly record struct Header(Shape Shape, SurfaceKind Kind, int Orientation);
 }

@@ -10,7 +10,7 @@ internal readonly record struct Mirror(Position Normal, double Level, int Kind)
     public static Mirror[] Of(MeshLevel mesh, int[] kinds)
     {
         Numbering nodes = mesh.Coordinates.Numbering;
-        var faces = new FacetSurface(nodes, [.. kinds.Select(k => new SurfaceKind(k, false, true))]);
+        var faces = FacetSurface.Whole(nodes, [.. kinds.Select(k => new SurfaceKind(k, false, true))]);
         var found = new List<Mirror>();
         foreach (Facet facet in faces.Facets)
         {

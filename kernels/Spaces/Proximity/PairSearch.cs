@@ -9,13 +9,17 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal sealed partial class PairSearch
 {
+    /// <summary>A survey looks so many steps ahead.</summary>
+    public const int StepsOfSurvey = 12;
+
+    /// <summary>Unless it is given, the range is the size of the smaller facets over this.</summary>
+    public const int RangesInFacet = 8;
+
     // Two points are neighbours on the surface if a path joins them within so many ranges.
     private const double Neighbourhood = 40;
 
     // A facet is a side of a wedge if the cosine between its normal and the way across the gap is above this.
     private const double LeastTaper = 0.3;
-
-    private const int StepsOfSurvey = 12;
 
     private readonly FacetSurface surface;
     private readonly Mirror[] mirrors;
@@ -37,31 +41,45 @@ internal sealed partial class PairSearch
     /// </param>
     [Collective]
     public PairSearch(FacetSurface surface, Mirror[] mirrors, double range)
+        : this(surface, mirrors)
     {
-        (this.surface, this.mirrors, images) = (surface, mirrors, surface.Mesh.Topology.Seams.Images);
-        hasCorner = Array.ConvertAll(surface.Facets, facet => facet.Nodes.Any(node => surface.IsSharp[node]));
-        diameters = Array.ConvertAll(surface.Facets, facet => facet.Diameter);
         double[] sizes = [.. diameters.Where((_, f) => surface.Facets[f].Yields).Order()];
         FacetSize = sizes[sizes.Length / 10];
-        Range = range > 0 ? range : FacetSize / 8;
+        Range = range > 0 ? range : FacetSize / RangesInFacet;
         InitialClearance = Clearance(new Position[surface.NodeCount], 2 * Range, pair =>
             IsJoined(pair, surface.JoinedTo(pair.Node, Neighbourhood * Range)));
         if (range == 0)
         {
-            string digits = Math.Min(Range, InitialClearance / 2).ToString("G2", CultureInfo.InvariantCulture);
-            Range = double.Parse(digits, CultureInfo.InvariantCulture);
+            Range = Rounded(Math.Min(Range, InitialClearance / 2));
             neighbours.Clear();
         }
+    }
+
+    private PairSearch(FacetSurface surface, Mirror[] mirrors)
+    {
+        (this.surface, this.mirrors, images) = (surface, mirrors, surface.Mesh.Topology.Seams.Images);
+        hasCorner = Array.ConvertAll(surface.Facets, facet => facet.Nodes.Any(node => surface.IsSharp[node]));
+        diameters = Array.ConvertAll(surface.Facets, facet => facet.Diameter);
     }
 
     /// <summary>The distance within which surfaces count as touching.</summary>
     public double Range { get; }
 
     /// <summary>The diameter that nine in ten of the bodies' facets exceed.</summary>
-    public double FacetSize { get; }
+    public double FacetSize { get; private init; }
 
     /// <summary>The least gap at the start, if it is within two ranges, and otherwise infinity.</summary>
     public double InitialClearance { get; }
+
+    /// <summary>A range to two digits.</summary>
+    public static double Rounded(double range) =>
+        double.Parse(range.ToString("G2", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture);
+
+    /// <summary>The least distance in a pair of this rank's nodes, or the radius if that is less.</summary>
+    public static double LeastOwnDistance(
+        FacetSurface surface, Mirror[] mirrors, double facetSize, Position[] displacement, double radius) =>
+        new PairSearch(surface, mirrors) { FacetSize = facetSize }.OwnPairs(displacement, radius, null)
+            .Aggregate(radius, (least, pair) => Math.Min(least, pair.Distance));
 
     /// <summary>The greatest distance between two displacements of the surface.</summary>
     public static double Change(Position[] from, Position[] to)
@@ -152,11 +170,17 @@ internal sealed partial class PairSearch
     private Pair[] Search(Position[] displacement, double radius, HashSet<int>? only = null)
     {
         using Profile.Section timing = surface.Mesh.Machine.Measure("search for pairs");
+        surface.CountRepeated(2 * FacetSurface.OperationsANormal * surface.Facets.Length);
+        Pair[][] all = surface.Mesh.Machine.Communicator.AllGatherOf(OwnPairs(displacement, radius, only));
+        return [.. all.SelectMany(pairs => pairs).OrderBy(pair => pair.Node).Select(Weighed)];
+    }
+
+    private Pair[] OwnPairs(Position[] displacement, double radius, HashSet<int>? only)
+    {
         Shape[] shapes = [.. surface.Facets.Select((facet, f) => new Shape(facet, displacement, diameters[f]))];
         Box[] boxes = Array.ConvertAll(shapes, shape => shape.Box);
         tree ??= new BoxTree(boxes);
         tree.Move(boxes);
-        surface.CountRepeated(2 * FacetSurface.OperationsANormal * shapes.Length);
         Machine machine = surface.Mesh.Machine;
         int[] own =
         [
@@ -171,8 +195,7 @@ internal sealed partial class PairSearch
                 found[k] = PairsOf(own[k], surface.Initial[own[k]] + displacement[own[k]], shapes, radius);
             }
         });
-        Pair[] all = [.. machine.Communicator.AllGatherOf([.. found.SelectMany(pairs => pairs)]).SelectMany(p => p)];
-        return [.. all.OrderBy(pair => pair.Node).Select(Weighed)];
+        return [.. found.SelectMany(pairs => pairs)];
     }
 
     /// <summary>
