@@ -21,7 +21,7 @@ case "heated-cavity" [
     on "right" (fixedValue (T, 300.0<K>))
     scheme (Gcsi.steady ())
     record "nusselt" (meanOn "left" "1" (fun _ -> dot (grad T.Value) normal * 1.0<m / K>))
-    if rayleigh.Value = 1e5 && prandtl.Value = 0.71 then
+    if steering (fun () -> rayleigh.Value = 1e5 && prandtl.Value = 0.71) then
         published ("de Vahl Davis", "nusselt", last = 4.519)
 ]
 |> run

@@ -35,7 +35,7 @@ case "oldroyd" [
     scheme (Gcsi.steady ())
     record "drag" drag
     for number, value in table do
-        if number = weissenberg.Value then
+        if number = steering (fun () -> weissenberg.Value) then
             published ("Claus and Phillips", "drag", last = value)
 ]
 |> run

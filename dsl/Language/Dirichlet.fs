@@ -135,7 +135,7 @@ type Dirichlet
         let places, bound = sampled [| for _, e in values -> Fields.bind domain e |]
         places, List.zip (List.map fst values) (List.ofArray bound)
 
-    member val internal Steering: Expr list = [] with get, set
+    member val internal WallShift: Vector<m> option = None with get, set
 
     member internal _.Held: Held = { Entries = fixings }
 

@@ -35,8 +35,8 @@ type Dirichlet =
     /// Where the values are sampled, and each component's value as it is there.
     member internal Sampled: unit -> Place list * (int * Expr) list
 
-    /// What the directions of a sliding condition are found from.
-    member internal Steering: Expr list with get, set
+    /// For a condition that slides along a wall of any shape, that wall's displacement.
+    member internal WallShift: Vector<m> option with get, set
 
     /// Makes a tangential condition hold other directions than those of planes, and impose them in its own way.
     member internal HoldAlong: directions: Held * imposeThem: (unit -> unit) -> unit

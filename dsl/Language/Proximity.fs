@@ -125,6 +125,10 @@ type Proximity
     let opaque (what: string) (read: unit -> float[]) : float[] =
         Taping.Read(Readout.Opaque(domain, List.ofArray displacement.Parts, $"the {what} of a Proximity"), read)
 
+    /// The same for a resultant, which is zero for all nearby states while nothing touches.
+    let unlessZero (what: string) (numbers: float[]) : float[] =
+        if Array.forall ((=) 0.0) numbers then numbers else opaque what (fun () -> numbers)
+
     member _.NominalRange: float<m> = pairs.Range * 1.0<m>
     member _.Range: Scalar<m> = length "Range" (pairs.Symbol PairValue.Range)
     member _.Gap: Scalar<m> = length "Gap" (pairs.Symbol PairValue.Gap)
@@ -169,10 +173,8 @@ type Proximity
     member _.Clearance() : float<m> = Array.head (opaque "Clearance" (fun () -> [| pairs.Clearance() |])) * 1.0<m>
 
     member _.Force(pressure: Scalar<'u>, boundary: string) : float<'u * m^2>[] =
-        let force =
-            opaque "Force" (fun () ->
-                let sum = pairs.Map.Resultant(pairs.SolvedValues(checkedValue pressure), sidesOf boundary)
-                Array.init domain.Dimension (fun axis -> sum[axis]))
+        let sum = pairs.Map.Resultant(pairs.SolvedValues(checkedValue pressure), sidesOf boundary)
+        let force = unlessZero "Force" (Array.init domain.Dimension (fun axis -> sum[axis]))
 
         // The radial forces round an axis cancel.
         Array.init domain.Dimension (fun axis ->
@@ -192,7 +194,7 @@ type Proximity
                 let values, shifts = pairs.SolvedValues(checkedValue pressure), pairs.Surface.Read moving.Data
                 pairs.Map.Moment(values, sidesOf boundary, shifts, Position(at 0, at 1, at 2))
 
-        let numbers = opaque "Moment" (fun () -> [| moment.X; moment.Y; moment.Z |])
+        let numbers = unlessZero "Moment" [| moment.X; moment.Y; moment.Z |]
         let part (axis: int) : float<'u * m^3> = LanguagePrimitives.FloatWithMeasure numbers[axis]
         vector (part 0, part 1, part 2)
 

@@ -166,7 +166,7 @@ type SlidingConditions =
             refuse $"The field {field.Name} is discontinuous, and cannot slide. Give it a continuous space."
 
         condition.HoldAlong(create ())
-        condition.Steering <- List.ofArray (Array.append normal.Parts (defaultArg motion Vector.Zero).Parts)
+        condition.WallShift <- Some(defaultArg motion Vector.Zero)
         condition
 
     /// A function that gives a quantity's present values at the nodes of a field.

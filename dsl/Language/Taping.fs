@@ -48,31 +48,31 @@ type internal ITape =
     /// Notes the variables' dependence. The result runs the code that puts their values back, and restores it.
     abstract Remember: unit -> ((unit -> unit) -> unit)
 
-/// Shows the language's statements to this thread's tape. Without one, each just runs.
+/// Shows the language's statements to the tape of the gradient that is being taken. Without one, each just runs.
 [<AbstractClass; Sealed>]
-type internal Taping =
-    [<ThreadStatic; DefaultValue>]
-    static val mutable private Current: ITape option
+type internal Taping private () =
+    // It follows the work to a thread that is started for its stack.
+    static let current = Threading.AsyncLocal<ITape option>()
 
     [<ThreadStatic; DefaultValue>]
     static val mutable private Steers: bool
 
-    static member Tape: ITape option = Taping.Current
+    static member Tape: ITape option = current.Value
 
     /// Whether the thread is inside `steering`.
     static member IsSteering: bool = Taping.Steers
 
     static member With(tape: ITape option, work: unit -> 'a) : 'a =
-        let outer = Taping.Current
-        Taping.Current <- tape
+        let outer = current.Value
+        current.Value <- tape
 
         try
             work ()
         finally
-            Taping.Current <- outer
+            current.Value <- outer
 
     static member Trusting(trust: Trust, work: unit -> 'a) : 'a =
-        let tape, steered = Taping.Current, Taping.Steers
+        let tape, steered = current.Value, Taping.Steers
         let outer = tape |> Option.map _.Trust
         Taping.Steers <- trust.IsSteering
         tape |> Option.iter (fun own -> own.Trust <- trust)
@@ -84,7 +84,7 @@ type internal Taping =
             tape |> Option.iter (fun own -> own.Trust <- outer.Value)
 
     static member Write(what: FieldWrite, run: unit -> unit) : unit =
-        match Taping.Current with
+        match current.Value with
         | Some tape -> tape.Write(what, run)
         | None -> run ()
 
@@ -100,16 +100,16 @@ type internal Taping =
         result
 
     static member Read(what: Readout, read: unit -> float[]) : float[] =
-        match Taping.Current with
+        match current.Value with
         | Some tape -> tape.Read(what, read)
         | None -> read ()
 
     static member Read(what: Readout, read: unit -> float) : float =
-        match Taping.Current with
+        match current.Value with
         | Some tape -> tape.Read(what, read >> Array.singleton)[0]
         | None -> read ()
 
     static member Set(number: NumberSymbol, value: float) : unit =
-        match Taping.Current with
+        match current.Value with
         | Some tape -> tape.Set(number, value)
         | None -> number.Value <- value

@@ -26,6 +26,7 @@ type Simulation internal (engines: RemeshingEngine, setupStart: DateTime) =
         if Interruption.IsInteractive then Interruption.Shield work else work ()
 
     member internal _.Engine: Engine = engines.Current
+    member internal _.Runnable: IRunnable = runnable
 
     /// The fields, the mesh and the clock. A remeshing replaces all of them, so ask anew after a step.
     member _.State: State = engines.Current.State

@@ -37,7 +37,36 @@ let private sizes (count: int) = List.init count (fun level -> 0.5 ** float leve
 let tests =
     testList
         "Cli.Study"
-        [ test "one power of the size is extrapolated exactly, and a fourth run narrows the bar" {
+        [ test "gradient prints the exact derivatives of Poiseuille's pressure, and refuses what it cannot follow" {
+              inTemporaryFolder (fun folder ->
+                  // One script serves both ends, since compiling it is most of the cost.
+                  let greeting = "printfn \"%A\" (steering (fun () -> speed.Value > 5.0<_>) && speed.Value > 0.0<_>)"
+                  write folder "a.fsx" (channel.Replace("let y, r", greeting + "\nlet y, r"))
+                  let outcome = fsidsl folder "gradient --of inlet --set speed=3 --json --out g"
+
+                  let number (path: string list) =
+                      (path
+                       |> List.fold
+                           (fun (node: JsonNode) name -> nonNull node[name])
+                           (nonNull (JsonNode.Parse outcome.Output)))
+                          .GetValue<float>()
+
+                  expectNear 1e-6 (number [ "value" ]) 72.0 "the pressure"
+                  expectNear 1e-6 (number [ "gradient"; "viscosity" ]) 72.0 "by the viscosity"
+                  expectNear 1e-6 (number [ "gradient"; "speed" ]) 24.0 "by the speed"
+
+                  Expect.equal
+                      (File.ReadAllText(Path.Combine(folder, "g", "gradient.json")).Trim())
+                      outcome.Output
+                      "the file"
+
+                  fsidsl folder "gradient --of inlet --by sped" |> expectFailure 2 [ "sped"; "speed, viscosity" ]
+
+                  fsidsl folder "gradient --of inlet --set speed=6"
+                  |> expectFailure 2 [ "by speed cannot"; "--by viscosity" ])
+          }
+
+          test "one power of the size is extrapolated exactly, and a fourth run narrows the bar" {
               for order in [ 0.5; 1.0; 2.0; 3.0; 4.0 ] do
                   let three, four =
                       [ 3; 4 ]

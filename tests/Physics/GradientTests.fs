@@ -15,7 +15,7 @@ let private elastic (factor: Scalar<1>) =
 let private oil (factor: Scalar<1>) = Fluid.newtonian (density = 10.0<kg / m^3>, viscosity = 0.5<Pa s> * factor)
 
 /// A channel under a soft wall.
-let private channel (cells: Mesh) (law: SolidLaw) (speed: Scalar<1>) (outlet: Condition) : Item list =
+let private softChannel (cells: Mesh) (law: SolidLaw) (speed: Scalar<1>) (outlet: Condition) : Item list =
     [ mesh cells
       fluid "domain" (oil (constant 1.0))
       solid "wall" law
@@ -23,11 +23,12 @@ let private channel (cells: Mesh) (law: SolidLaw) (speed: Scalar<1>) (outlet: Co
       on (within "domain" "right") outlet
       on (within "wall" (anyOf [ "left"; "right" ])) clamped
       on "top" tractionFree
-      if not cells.IsAxisymmetric then
-          on "bottom" noSlip
       record "u" (displacementAt (1.1<m>, 0.5<m>))
       record "v" (velocityAt (1.1<m>, 0.3<m>))
       record "force" (fluidForceOn [ "wall" ]) ]
+
+let private channel (cells: Mesh) (law: SolidLaw) (speed: Scalar<1>) (outlet: Condition) : Item list =
+    on "bottom" noSlip :: softChannel cells law speed outlet
 
 let private steady = scheme (Gcsi.steady ())
 let private briefly = time 0.03<s> 0.12<s>
@@ -146,7 +147,17 @@ let private compositions =
               [ briefly
                 scheme (Gcsi.bdf2 ([ Corrector ], stabilised = true))
                 reshaped (vector (0.0<m>, (x - 1.0) * X.Y))
-                yield! channel (Mesh.axisymmetric grid) rubber x doNothing ])
+                yield! softChannel (Mesh.axisymmetric grid) rubber x doNothing ])
+
+      testCase "where a branch that is not taken is infinite"
+      <| fun () ->
+          agrees tip (fun x ->
+              let brake (state: State) =
+                  let speed = state.VelocityHistory.Previous.X
+                  let drag = conditional (speed .> 0.0<m / s>, exp (-0.01<m / s> * x / speed), 0.0)
+                  [ Effect.load (dx everywhere (-300.0<N / m^3> * drag * (test state.Velocity).X)) ]
+
+              strip (elastic x) [ briefly; extend "brake" brake ])
 
       testCase "through a step that fails and is taken again"
       <| fun () ->
@@ -203,6 +214,15 @@ let private compositions =
                 steady
                 record "flux" (meanOn "left" "K/m" (fun _ -> dot (grad T.Value) normal))
                 record "p" (pressureAt (0.8<m>, 0.3<m>)) ])
+
+      testCase "beside a curved wall on which the fluid slips, unless its mesh slides too"
+      <| fun () ->
+          let arched =
+              grid |> Mesh.map (fun (x, y, z) -> x, y + 0.05 * x * (2.0<m> - x) * (0.6<m> - y) / 1.0<m^2>, z)
+
+          let slipping (wall: Condition) x = on "bottom" wall :: briefly :: softChannel arched (elastic x) x doNothing
+          agrees mixture (slipping slip)
+          refuses [ "\"bottom\""; "directions" ] mixture (slipping (slip + slidingMesh))
 
       testCase "of a script's own law and scheme"
       <| fun () ->

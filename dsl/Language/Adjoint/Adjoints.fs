@@ -111,7 +111,7 @@ type internal Adjoints(domain: Domain, isActive: Operand -> bool) =
             if partials.Count > 2000 then
                 partials.Clear()
 
-            partials[e] <- Differentiation.gradient this.Follows e
+            partials[e] <- Differentiation.guardedGradient this.Follows e
 
         for leaf, partial in partials[e] do
             this.Add(leaf, weight * Expr.evaluateOn domain partial)

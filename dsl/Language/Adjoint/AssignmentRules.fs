@@ -174,12 +174,30 @@ let distance (target: FieldSymbol) (faces: Place[]) : WriteRule =
 let readsOf (condition: Dirichlet) : Operand list =
     let domain = condition.Field.Domain
 
+    let ofWall =
+        [ for shift in Option.toList condition.WallShift do
+              yield! Array.append normal.Parts shift.Parts ]
+
     if condition.Fixings.Length = 0 then
         []
     else
-        Operands.ofExpressions
-            domain
-            (List.map (Fields.bind domain) (List.map snd condition.Values @ condition.Steering))
+        Operands.ofExpressions domain (List.map (Fields.bind domain) (List.map snd condition.Values @ ofWall))
+
+/// Whether the directions of a sliding condition are the same for all controls, though it reads a displacement that is
+/// not: its wall is at rest, or is a plane along which the nodes slide. Collective.
+let private staysAsItIs (adjoints: Adjoints) (condition: Dirichlet) : bool =
+    let domain = adjoints.Domain
+    let data = normal.Parts[0] :: List.map (snd >> Fields.bind domain) condition.Values
+    let over (square: Scalar<m^2>) = Sampling.functional domain (ds condition.Selection square) ()
+    let isPlane () = isMadeOfPlanes (domain.Owner :?> Mesh, condition.Selection)
+
+    match condition.WallShift with
+    | Some shift when not (List.exists adjoints.IsActive (Operands.ofExpressions domain data)) ->
+        let whole = over (dot shift shift)
+
+        whole = 0.0
+        || adjoints.Cached(("plane", condition), isPlane) && over (squared (dot shift normal)) <= 1e-24 * whole
+    | _ -> false
 
 /// Hands on the derivatives by the entries that a condition gives, and clears them in the vector that holds them.
 let release (adjoints: Adjoints) (condition: Dirichlet) (vector: AlignedArray<float>) (handsOn: bool) : unit =
@@ -191,12 +209,13 @@ let release (adjoints: Adjoints) (condition: Dirichlet) (vector: AlignedArray<fl
     if condition.IsTangential then
         let isWall = condition.Fixings.Length > 0 && condition.Selection <> Revolution.Axis
 
-        if isActive then
+        if isActive && not (staysAsItIs adjoints condition) then
             cannotDifferentiate
                 $"the condition {condition}, whose wall or directions depend on the controls"
                 "It can through a wall that stays as it is, and through `tangential` on a plane."
         elif isWall && adjoints.IsActive(Operand.Field domain.Level.Coordinates) then
-            domain.Announce $"The derivative by the shape is for changes that do not turn \"{condition.Selection}\"."
+            domain.Announce
+                $"Warning: the gradient by the shape is for changes that do not turn \"{condition.Selection}\"."
 
         Constraints.Of(layout, [| Unknown(field.Data.Recipe, condition.Fixings) |]).Apply vector
     else

@@ -69,7 +69,7 @@ let private atFixedPoint (adjoints: Adjoints) (mapping: Mapping) (value: Expr) :
 
                   leaf, Expr.scale -1.0 (Expr.multiply factor (Expr.sum (List.map along axes))) ]
 
-    Differentiation.gradient adjoints.Follows value @ moving
+    Differentiation.guardedGradient adjoints.Follows value @ moving
 
 /// The weight of each of a cell's nodes in a value or a derivative at a point.
 let private basis (data: FieldData) (derivative: Derivative) (cell: int) (point: float[]) : float[] =

@@ -10,7 +10,10 @@ type internal Summed = { Where: Place list; Rule: int; Summand: Expr }
 [<Sealed>]
 type internal ReverseKernel(adjoints: Adjoints, text: string, sums: Summed list, ?wanted: int -> bool) =
     let domain = adjoints.Domain
-    let derivatives = [ for sum in sums -> sum, Differentiation.gradient adjoints.Follows sum.Summand ]
+
+    let derivatives =
+        [ for sum in sums -> sum, Differentiation.guardedGradient adjoints.Follows sum.Summand ]
+
     let leaves = derivatives |> List.collect (snd >> List.map fst) |> List.distinct
     let numbers, samples = leaves |> List.partition (fun leaf -> (Expr.leaf leaf).IsUniform)
 
@@ -82,7 +85,7 @@ type internal ReverseKernel(adjoints: Adjoints, text: string, sums: Summed list,
 
                 giveUp (
                     $"The derivative of {text} is NaN at t = {shown domain.Time} s. "
-                    + "Look for a division by zero, a root or a power at zero, also in a branch that is not taken."
+                    + "Look for a division by zero, or for a logarithm or a power of zero."
                 )
 
             fields |> List.iteri (fun f field -> adjoints.Add(field, factor, layout.Fields(result, f)))

@@ -46,7 +46,7 @@ type internal SolveAdjoint(adjoints: Adjoints, solve: PreparedSolve) =
                   if not condition.Leaders.IsEmpty then
                       k, condition.WithValues(List.map tested condition.Values) ]
 
-    let followsSources = not ties.IsEmpty || conditions |> List.exists (_.Steering.IsEmpty >> not)
+    let followsSources = not ties.IsEmpty || conditions |> List.exists _.WallShift.IsSome
 
     /// The size of the latest right-hand side for these fields. A predictor's is small beside that of its corrector,
     /// and needs to be met no better.

@@ -239,7 +239,8 @@ type internal Tape(controls: Controls, memory: int) =
 
     static member HasLeft(parameter: string) : string =
         $"The gradient by {parameter} cannot be taken, since its Value has been read as a plain number, and what was "
-        + "built from that cannot be followed. Use the parameter itself, with `reshaped` if it shapes the mesh."
+        + "built from that cannot be followed. Use the parameter itself, with `reshaped` if it shapes the mesh. A "
+        + "reading that only informs belongs within `steering`."
 
     member _.Trail: Trail = trail ()
     member _.IsActive(operand: Operand) : bool = (controlOf [ operand ]).IsSome
@@ -295,7 +296,8 @@ type internal Tape(controls: Controls, memory: int) =
         member _.SetFrom(numbers, compute) =
             if not (isOn ()) || isInside then
                 Seq.iter2 (fun (number: NumberSymbol) value -> number.Value <- value) numbers (compute ())
-            elif not listening.IsWatching then
+            // A history makes its Past when that is first asked for, which may be within a followed function.
+            elif listening.IsRehearsing then
                 fail "SetFrom or constantFrom is used inside a record, or inside itself. Use it in an effect."
             else
                 let values, control, pull = follow $"the function that sets {numbers |> List.map _.Name}" compute
@@ -343,4 +345,9 @@ type internal Tape(controls: Controls, memory: int) =
                     (trail ()).Add(Footstep.Pulls(never, setAside))
 
     interface IDisposable with
-        member _.Dispose() = own |> Option.iter (fun (_, own) -> (own :> IDisposable).Dispose())
+        // A thread that was started under the tape keeps it alive, but must not keep its memory.
+        member _.Dispose() =
+            own |> Option.iter (fun (_, trail) -> (trail :> IDisposable).Dispose())
+            own <- None
+            writings.Clear()
+            readouts.Clear()

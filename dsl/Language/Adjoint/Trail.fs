@@ -37,6 +37,8 @@ type internal Trail(domain: Domain, memory: int) =
     let closed = ResizeArray<Stretch>()
     let mutable entries = ResizeArray<struct (float * Footstep)>()
 
+    let mutable onSolve: unit -> unit = ignore
+
     let keep (written: Written) = written.Slots <- List.map log.Put written.Rule.Writes
 
     let each (move: int64 * FieldData -> unit) (written: Written) =
@@ -65,6 +67,7 @@ type internal Trail(domain: Domain, memory: int) =
                     IntegralAdjoints.settleTotals adjoints
 
             if rule.NeedsResult then
+                onSolve ()
                 handOn ()
                 each undo written
             else
@@ -104,6 +107,9 @@ type internal Trail(domain: Domain, memory: int) =
             | _ -> false
 
         Seq.exists isSource stretch.Entries || not (List.forall adjoints.IsZero (writtenBy stretch.Entries))
+
+    /// Names what is called whenever a sweep comes to a solve.
+    member _.OnSolve(action: unit -> unit) : unit = onSolve <- action
 
     /// The number of closed stretches.
     member _.Stretches: int = closed.Count

@@ -111,8 +111,8 @@ let directional (rule: Leaf -> Expr) : Expr -> Expr =
 /// The derivative by one leaf.
 let by (wanted: Leaf) : Expr -> Expr = directional (fun leaf -> if leaf = wanted then Expr.one else Expr.zero)
 
-/// The derivatives by all the leaves that the predicate picks, in one backward sweep. Zeros are left out.
-let gradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
+/// A backward sweep. What an operation that `isGuarded` hands on is zero where its own weight is.
+let private backward (isGuarded: Expr -> bool) (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
     let order = Expr.postorder [ root ]
     let adjoints = Dictionary<Expr, Expr>()
 
@@ -145,7 +145,13 @@ let gradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
         | Node.Apply(operation, operands), (true, adjoint) ->
             for index, operand in Array.indexed operands do
                 if adjoints.ContainsKey operand then
-                    add operand (partial e operation operands index adjoint)
+                    let share = partial e operation operands index adjoint
+                    let isIdle () = Expr.subtract (Expr.abs adjoint) (Expr.constant 1e-300)
+
+                    if isGuarded e && operation <> Operation.Add then
+                        add operand (Expr.ifNegative (isIdle ()) Expr.zero share)
+                    else
+                        add operand share
         | Node.Root(unknown, system, operands), (true, adjoint) ->
             for index, operand in Array.indexed operands do
                 if adjoints.ContainsKey operand then
@@ -157,6 +163,20 @@ let gradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
           match e.Node with
           | Node.Leaf leaf when wanted leaf && not (Expr.isZero adjoints[e]) -> leaf, adjoints[e]
           | _ -> () ]
+
+/// The derivatives by all the leaves that the predicate picks, in one backward sweep. Zeros are left out.
+let gradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list = backward (fun _ -> false) wanted root
+
+/// The same at a little more cost, where a branch that is not taken may be infinite: its weight of zero must not make
+/// NaN of that.
+let guardedGradient (wanted: Leaf -> bool) (root: Expr) : (Leaf * Expr) list =
+    let branches =
+        [ for e in Expr.postorder [ root ] do
+              match e.Node with
+              | Node.Apply(Operation.IfNegative, operands) -> yield! operands[1..]
+              | _ -> () ]
+
+    backward (HashSet(Expr.postorder branches)).Contains wanted root
 
 /// A first-order bound on an expression's rounding error, in units of the machine epsilon: Wilkinson's running error
 /// analysis. Only what depends on the leaves that vary counts, since the rest rounds alike each time.

@@ -58,11 +58,54 @@ type internal Observations(tape: Tape, engine: Engine, objective: Objective) =
     /// Once a sweep has taken the derivatives.
     member _.Forget() : unit = Seq.concat rows |> Seq.iter (snd >> Array.Clear)
 
+/// Says now and then how far a gradient is, and stops it when a signal asks for that.
+[<Sealed>]
+type internal GradientProgress() =
+    let interruption, clock = new Interruption(), Diagnostics.Stopwatch.StartNew()
+    let mutable due = 10.0
+
+    /// The message of a gradient that has been stopped.
+    static member Stopped: string = "Stopped before the gradient was found."
+
+    /// Collective.
+    member _.Tick(direction: string, runnable: IRunnable) : unit =
+        let ranks, now = Host.Options.Communicator, clock.Elapsed.TotalSeconds
+
+        if ranks.Any(interruption.Reason <> StopReason.None) then
+            giveUp GradientProgress.Stopped
+        elif now >= due && ranks.Rank = 0 then
+            due <- now + Math.Clamp(now / 4.0, 10.0, 60.0)
+
+            match runnable.End with
+            | Some finish -> Console.Error.WriteLine $"{direction} | t = {shown runnable.Time} of {shown finish} s"
+            | None -> Console.Error.WriteLine $"{direction} | step {runnable.Steps}"
+
+    interface IDisposable with
+        member _.Dispose() = (interruption :> IDisposable).Dispose()
+
 /// A run with its tape, and the sweep back through it. It is collective, and has all been done once it is made.
 /// `memory` is the number of values that the tape may keep in memory.
 [<Sealed>]
 type internal TapedRun private (simulation: Simulation, value: float, adjoints: Adjoints, solves: (string * int) list) =
-    static let inTime (tape: Tape) (simulation: Simulation) (observations: Observations) (needsAllRows: bool) =
+    /// A derivative magnifies what a steady state still lacks, so that state gets a digit more than in a plain run.
+    [<Literal>]
+    static let SteadyTolerance = 1e-8
+
+    static let tightened (case: Case) : Case =
+        let plan = case.Plan
+
+        if plan.Description.Tolerance.IsNone && Option.map string plan.Scheme = Some(string (Gcsi.steady ())) then
+            let description = { plan.Description with Tolerance = Some SteadyTolerance }
+            Case(case.Name, { plan with Description = description })
+        else
+            case
+
+    static let inTime
+        (tape: Tape)
+        (simulation: Simulation, step: unit -> unit)
+        (observations: Observations)
+        (needsAllRows: bool)
+        =
         while not (simulation.Engine :> IRunnable).Finished do
             if needsAllRows then
                 observations.Take()
@@ -70,17 +113,19 @@ type internal TapedRun private (simulation: Simulation, value: float, adjoints: 
             if tape.Trail.IsFull then
                 tape.Trail.Close false
 
-            simulation.Step()
-            tape.Check()
+            step ()
 
         observations.Take()
 
     /// Only the set-up, the first step and the last one are likely to be swept through. It gives what steps write.
-    static let toSteadyState (tape: Tape) (simulation: Simulation) (observations: Observations) : HashSet<Operand> =
+    static let toSteadyState
+        (tape: Tape)
+        (simulation: Simulation, step: unit -> unit)
+        (observations: Observations)
+        : HashSet<Operand> =
         let rec advance (before: Operand list) =
             tape.Trail.Close(simulation.Steps > 2)
-            simulation.Step()
-            tape.Check()
+            step ()
 
             // What only the last step writes, such as a plastic strain, is no part of the iteration.
             if not (simulation.Engine :> IRunnable).Finished then advance tape.Trail.Written
@@ -94,7 +139,7 @@ type internal TapedRun private (simulation: Simulation, value: float, adjoints: 
     static let reverse (tape: Tape) (engine: Engine) (observations: Observations) (steady: HashSet<Operand> option) =
         let domain, trail = engine.State.Mesh.Domain, tape.Trail
         let adjoints, restore = Adjoints(domain, tape.IsActive), trail.KeepPresent()
-        let tolerance = max 1e-11 (defaultArg engine.Settings.Tolerance 1e-7)
+        let tolerance = max 1e-11 (defaultArg engine.Settings.Tolerance SteadyTolerance)
         use _ = domain.Level.Machine.Measure "adjoint"
         use _ = engine.Settings.Enter()
         domain.Solves.Clear()
@@ -120,22 +165,30 @@ type internal TapedRun private (simulation: Simulation, value: float, adjoints: 
     /// 96 MB.
     static member UsualMemory: int = 12_000_000
 
-    static member Of(case: Case, objective: Objective, controls: Controls, memory: int) : TapedRun =
+    static member private Take(case: Case, objective: Objective, controls: Controls, memory: int) : TapedRun =
         use tape = new Tape(controls, memory)
+        use progress = new GradientProgress()
 
         let forward () =
-            let simulation = simulate case
+            let simulation = simulate (tightened case)
             controls.Review()
             let engine = simulation.Engine
             let observations = Observations(tape, engine, objective)
             let inTimeOnly = objective.Terms |> List.filter _.NeedsTime
+
+            let step () =
+                progress.Tick("forward", engine)
+                simulation.Runnable.Step() |> ignore
+                tape.Check()
+
             engine.Start()
+            tape.Trail.OnSolve(fun () -> progress.Tick("back", engine))
 
             if (engine :> IRunnable).End.IsSome then
-                inTime tape simulation observations (not inTimeOnly.IsEmpty)
+                inTime tape (simulation, step) observations (not inTimeOnly.IsEmpty)
                 simulation, observations, None
             elif inTimeOnly.IsEmpty then
-                simulation, observations, Some(toSteadyState tape simulation observations)
+                simulation, observations, Some(toSteadyState tape (simulation, step) observations)
             else
                 refuse $"The case \"{case.Name}\" is steady, so \"{inTimeOnly.Head.Column}\" has only a last value."
 
@@ -147,6 +200,10 @@ type internal TapedRun private (simulation: Simulation, value: float, adjoints: 
         let value = observations.Evaluate()
         let adjoints = Taping.With(None, (fun () -> reverse tape simulation.Engine observations steady))
         TapedRun(simulation, value, adjoints, List.ofSeq adjoints.Domain.Solves)
+
+    static member Of(case: Case, objective: Objective, controls: Controls, memory: int) : TapedRun =
+        let take () = TapedRun.Take(case, objective, controls, memory)
+        if Interruption.IsInteractive then Interruption.Shield take else take ()
 
     member _.Simulation: Simulation = simulation
     member _.Value: float = value
