@@ -33,7 +33,7 @@ internal sealed class AlgebraicCorrection<T> : ICoarseSolver<T>
         assembly = new(() =>
         {
             var share = new MatrixShare(level);
-            RowRanges nodes = share.Rows.Ranges.InBlocks(components).Merged(Aggregation.FewestNodes);
+            RowRanges nodes = share.Rows.Ranges.InBlocks(components).Merged(Aggregation.FewestUnknowns / components);
             return (share, nodes, new RowMap(share, nodes.InScalars(components)));
         });
     }

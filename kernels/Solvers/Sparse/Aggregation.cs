@@ -19,8 +19,8 @@ internal interface IAlgebraicLevels
 [Collective]
 internal sealed unsafe class Aggregation : IAlgebraicLevels
 {
-    /// <summary>A rank with fewer nodes than this would make poor aggregates, and mostly wait for messages.</summary>
-    public const int FewestNodes = 400;
+    /// <summary>A rank with fewer unknowns than this would make poor aggregates, and mostly wait.</summary>
+    public const int FewestUnknowns = 400;
 
     // The unknowns of the last level, for which all other ranks wait.
     private const int LargestFactored = 1_200;
@@ -55,7 +55,7 @@ internal sealed unsafe class Aggregation : IAlgebraicLevels
         int largest = machine.Communicator.Size <= FewRanks ? LargestFactored : LargestOnManyRanks;
         bool isLast = size <= largest || size > 0.9 * block * matrix.Columns.Ranges.Total;
         var columns = new LocalRows(
-            isLast ? made.OnFirstRank() : made.Merged(FewestNodes),
+            isLast ? made.OnFirstRank() : made.Merged(FewestUnknowns / modes.Length),
             Enumerable.Range(made.First, made.Count)
         );
         (BlockMatrix basis, double[][] coarseModes) =
