@@ -4,11 +4,24 @@ open FsiDsl
 
 let number = parameter "test" 1.0
 
+let hanging x y = [
+    scheme (Gcsi.steady ())
+    published ("Featflow", "tip.x", last = x)
+    published ("Featflow", "tip.y", last = y)
+]
+
+let swinging = [
+    scheme (Gcsi.bdf2 [ Predictor ])
+    time 0.0025<s> 10.0<s>
+    published ("Turek and Hron", "tip.x", mean = -14.305e-3, amplitude = 14.305e-3)
+    published ("Turek and Hron", "tip.y", mean = -63.607e-3, amplitude = 65.160e-3, frequency = 1.0995)
+]
+
 let shear, course =
     match number.Value with
-    | 1.0 -> 0.5e6<Pa>, [ scheme (Gcsi.steady ()) ]
-    | 2.0 -> 2e6<Pa>, [ scheme (Gcsi.steady ()) ]
-    | 3.0 -> 0.5e6<Pa>, [ scheme (Gcsi.bdf2 [ Predictor ]); time 0.0025<s> 10.0<s> ]
+    | 1.0 -> 0.5e6<Pa>, hanging -7.18767e-3 -66.1023e-3
+    | 2.0 -> 2e6<Pa>, hanging -0.469000e-3 -16.9739e-3
+    | 3.0 -> 0.5e6<Pa>, swinging
     | _ -> refuse "--set test: choose 1, 2 or 3."
 
 // Without the fluid, its faces are a boundary of the same name.

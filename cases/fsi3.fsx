@@ -6,8 +6,10 @@ let inflow = parameter "inflow" 2.0<m / s>
 let viscosity = parameter "viscosity" 1.0<Pa s>
 let shear = parameter "shear" 2e6<Pa>
 
+let channel = Mesh.read "meshes/turek-graded.msh" |> Mesh.circle [ "cylinder"; "clamp" ] (0.2<m>, 0.2<m>) 0.05<m>
+
 case "fsi3" [
-    mesh (Mesh.read "meshes/turek.msh" |> Mesh.circle [ "cylinder"; "clamp" ] (0.2<m>, 0.2<m>) 0.05<m> |> Mesh.refine 2)
+    mesh (Mesh.refine 2 channel)
     fluid "fluid" (Fluid.newtonian (density = 1000.0<kg / m^3>, viscosity = viscosity))
     solid "solid" (Solid.stVenantKirchhoff (density = 1000.0<kg / m^3>, shear = shear, poisson = 0.4))
     on "inlet" (parabolic (inflow * ramp 2.0<s>))

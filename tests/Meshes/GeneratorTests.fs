@@ -135,6 +135,7 @@ let private tube =
 let private benchmarks =
     [ for name, groups, vertices in
           [ "turek", flag 2.5, [ 0.6 ]
+            "turek-graded", flag 2.5, [ 0.6 ]
             "turek-square", flag 2.5, []
             "turek-long", flag 2.8, [ 0.9 ]
             "channel", channel, [ 0.15; 0.25 ]

@@ -3,7 +3,7 @@ module internal FsiDsl.Cli.ValidationCommunity
 
 open FsiDsl.Cli.Figures
 
-/// A trial on the case's own mesh, which shows the trend, and then one on a finer mesh, which has the targets.
+/// A trial on a coarse mesh, which shows the trend, and then one on a finer mesh, which has the targets.
 let private refined (coarse: Trial) (settings: string) figures : Part list =
     [ one coarse (figures (fun _ -> beside)); one (after coarse settings) (figures near) ]
 
@@ -39,7 +39,6 @@ let private cylinder =
 let private fluidOrSolid =
     let forces (drag, lift) = [ near 0.2 drag (last "force.x"); near 1.0 lift (last "force.y") ]
     let tip (x, y) = [ near 0.2 x (last "tip.x"); near 0.2 y (last "tip.y") ]
-    let cfd3 = after (trial "cfd" "end=7 refine=1 test=3") "end=10 test=3"
 
     let shedding near =
         [ near 1.0 439.45 (mean "force.x")
@@ -50,7 +49,11 @@ let private fluidOrSolid =
 
     [ quick "cfd1" "Turek-Hron: a rigid flag at Re = 20" [ one (trial "cfd" "test=1") (forces (14.2929, 1.11905)) ]
       quick "cfd2" "Turek-Hron: a rigid flag at Re = 100" [ one (trial "cfd" "test=2") (forces (136.700, 10.5343)) ]
-      long "cfd3" "Turek-Hron: a rigid flag at Re = 200" (refined cfd3 "end=11.5 refine=3 test=3" shedding)
+      long
+          "cfd3"
+          "Turek-Hron: a rigid flag at Re = 200"
+          [ one (trial "cfd" "refine=1 test=3") (shedding (fun _ -> beside))
+            one (trial "cfd" "test=3") (shedding near) ]
       quick "csm1" "Turek-Hron: a soft flag hangs" [ one (trial "csm" "test=1") (tip (-7.18767e-3, -66.1023e-3)) ]
       quick "csm2" "Turek-Hron: a stiff flag hangs" [ one (trial "csm" "test=2") (tip (-0.469000e-3, -16.9739e-3)) ]
       long
@@ -98,7 +101,7 @@ let private twisting (near: float -> float -> Measure -> Outcome -> Figure) =
 
 let private coupled =
     let fsi2 = after (trial "fsi2" "dt=0.01 end=10 refine=1") "dt=0.005 end=13"
-    let fsi3 = after (trial "fsi3" "dt=0.005 end=4.5") "dt=0.0025 end=5.5"
+    let fsi3 = trial "fsi3" "dt=0.005 end=4.5 refine=1"
     let plate = after (after (trial "failer-richter" "dt=0.008 end=4 refine=0") "dt=0.008 end=7") "end=8.4"
 
     let heavy =
@@ -117,7 +120,7 @@ let private coupled =
                   near 0.2 14.29426 (last "force.x")
                   near 1.0 0.7637460 (last "force.y") ] ]
       long "fsi2" "Turek-Hron: the heavy flag flaps" [ one fsi2 (heavy near) ]
-      long "fsi3" "Turek-Hron: the light flag flaps" (refined fsi3 "dt=0.0025 end=6.5 refine=3" light)
+      long "fsi3" "Turek-Hron: the light flag flaps" (refined fsi3 "" light)
       quick
           "richter"
           "Richter: an elastic block in steady 3D flow"
