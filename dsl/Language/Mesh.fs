@@ -148,7 +148,7 @@ type Mesh internal (recipe: MeshRecipe) as this =
         let folder =
             script
             |> Option.filter (fun file -> Path.IsPathRooted file)
-            |> Option.bind (fun file -> Option.ofObj (Path.GetDirectoryName file))
+            |> Option.bind (fun file -> Option.ofObj (Path.GetDirectoryName(Path.GetFullPath file)))
 
         let full =
             Path.GetFullPath(

@@ -49,7 +49,7 @@ type internal Recovery(linear: LinearSolver, target: Target, solver: Solver, tit
             inDouble,
             fun safeguard ->
                 if safeguard = Safeguard.GmresSmoother then
-                    report "GMRES smoother" "convection is too strong for Chebyshev's smoother"
+                    report "GMRES smoother" "Chebyshev's smoother is too weak for this flow"
                 else
                     report "pivoting" "the matrix has no accurate factors in a fixed order"
         )
@@ -82,7 +82,7 @@ type internal Recovery(linear: LinearSolver, target: Target, solver: Solver, tit
     let renewal say setback =
         match setback with
         | Setback.Missed cycle when not linear.Schedule.IsFullyFresh && (isExhausted cycle || cycle.Stalled) ->
-            say "a preconditioner has gone stale before its time"
+            say "the preconditioner of an earlier solve no longer fits"
             linear.RenewPreconditioner()
             true
         | _ -> false

@@ -43,6 +43,7 @@ let private slips =
       "exp (-now)", "`x / 1.0<s>`"
       "case all [ mesh square, time 0.1<s> 1.0<s> ]", "no commas"
       "case all [ on all parabolic 1.0<m / s> ]", "parentheses"
+      "maximumOf all \"Pa\" vonMisesStress", "function of the state"
       "dot (v, w)", "without commas"
       "Fluid.newtonian (viscosity = mu)", "takes density, viscosity"
       "Solid.neoHooke (density = rho, youngs = 1e6<Pa>)", "optionally young"

@@ -99,6 +99,22 @@ let tests =
                       expectNear 2e-3 swing.Value.Frequency 2.0 "frequency"
           }
 
+          test "the average over time of a lopsided swing is not the middle of its range" {
+              let swing = (analyse 0.004 2.13 (fun t -> exp (wave 2.0 t))).Value
+              expectNear 1e-5 swing.Mean (cosh 1.0) "mean"
+              expectNear 1e-5 swing.Average 1.2660658778 "Bessel's I0(1)"
+          }
+
+          test "a pulse has its peak, and a steady case none" {
+              let times = Array.init 100 (fun i -> 0.01 * float (i + 1))
+              let rows = [| for t in times -> [| -3.0 * exp (-100.0 * (t - 0.4) ** 2.0) |] |]
+
+              let peak isSteady =
+                  Statistics.value (Statistics.ofRows [ { Name = "a"; Unit = "" } ] isSteady times rows).Head "peak"
+
+              Expect.equal (peak false, peak true) (Some -3.0, None) "peaks"
+          }
+
           test "what does not oscillate has no statistics" {
               let random = Random 3
 

@@ -30,7 +30,9 @@ let private products =
 let private ofRanks (wanted: string) (given: string) =
     match rank wanted, rank given with
     | "vector", "scalar" -> "A vector is needed here, and this is a scalar. Build one with `vector (x, y)`."
-    | "vector", "tensor" -> "A vector is needed here, and this is a tensor. Between two tensors, `dot` must be `ddot`."
+    | "vector", "tensor" ->
+        "A vector is needed here, and this is a tensor. "
+        + "For tensors, `dot` is `ddot`, and `norm A` is `sqrt (ddot A A)`."
     | "tensor", "vector" -> "A tensor is needed here, and this is a vector. Between two vectors, `ddot` must be `dot`."
     | "tensor", "scalar" -> "A tensor is needed here, and this is a scalar. Multiply it by the identity, as in `p * I`."
     | "form", _
@@ -70,6 +72,9 @@ let private wholeNumber =
 let private ofMismatch (complaint: Complaint) (subject: string) (wanted: string) (given: string) =
     match wanted, given with
     | "bool", "Inequality" -> Some "`if` cannot choose point by point. Write `conditional (a .> b, yes, no)`."
+    | Found "^State ->" _, Found "^Output<" _ ->
+        Some
+            "An output cannot be recorded. Give a function of the state: `fun state -> vonMises (state.Stress region)`."
     | Typed("int", _), Typed("float", _) ->
         Some $"{subject} is a count. Write it without a decimal point, or use `int`."
     | Typed _, Typed("int", _) -> Some wholeNumber

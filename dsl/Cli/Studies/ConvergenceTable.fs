@@ -57,7 +57,13 @@ type internal ConvergenceTable(levels: Level list) =
             |> List.choose id
             |> List.rev
 
+        // An extreme at either end of a run is no peak: it is the last value again, or the jolt of the start.
+        let isAtAnEnd (own: ColumnSeries) =
+            List.contains (Statistics.value own "peak") [ Array.tryHead own.Values; Array.tryLast own.Values ]
+
         if values.Length < 3 || (statistic = "last" && oscillates && not endTogether) then
+            None
+        elif statistic = "peak" && series |> List.exists (Option.exists isAtAnEnd) then
             None
         else
             Some(statistic, Extrapolation.estimate highest (noise column statistic values) values)
@@ -65,13 +71,18 @@ type internal ConvergenceTable(levels: Level list) =
     let estimates =
         [ for series in finest.Results.Columns -> series.Column, List.choose (estimate series.Column) Statistics.names ]
 
-    /// The rows for a reader, which leave out the coordinates of profiles.
+    /// The rows for a reader. They leave out the coordinates of profiles and of extremes, which are no results.
     let rows =
-        let coordinates =
-            LineProfile.among (List.map fst estimates) |> List.collect _.Points |> List.collect List.tail
+        let names = set [ for column, _ in estimates -> column.Name ]
 
-        [ for index, (column, own) in List.indexed estimates do
-              if not (List.contains index coordinates) then
+        let isCoordinate (column: Column) =
+            column.Unit = "m"
+            && [ ".x"; ".y"; ".z" ]
+               |> List.exists (fun axis -> column.Name.EndsWith(axis, StringComparison.Ordinal))
+            && names.Contains column.Name[.. column.Name.Length - 3]
+
+        [ for column, own in estimates do
+              if not (isCoordinate column) then
                   for statistic, found in own -> column, statistic, found ]
 
     let name (column: Column) (statistic: string) =
@@ -104,7 +115,8 @@ type internal ConvergenceTable(levels: Level list) =
             Wording.rounded digits (List.last found.Runs)
             (if found.Error.IsSome then Wording.rounded digits found.Best else "-")
             found.Error |> Option.fold (fun _ error -> "± " + Wording.rounded 2 error) "-"
-            found.Order |> Option.fold (fun _ order -> $"%.1f{order}") "-"
+            found.Order
+            |> Option.fold (fun _ order -> if abs order < 0.5 then $"%.2f{order}" else $"%.1f{order}") "-"
             trend found ]
           for theirs in finest.Results.Comparisons do
               if theirs.Column = column.Name && theirs.Statistic = statistic then
@@ -150,8 +162,9 @@ type internal ConvergenceTable(levels: Level list) =
     member this.Notices: string list =
         [ if not this.Unconverged.IsEmpty then
               $"""These do not converge, and have no error bar: {String.concat ", " this.Unconverged}. """
-              + "Their changes do not shrink from run to run. Either the exact value is unbounded, as a stress is at a "
-              + $"sharp corner, or the runs are still too coarse: --levels {levels.Length + 1} adds a finer one."
+              + "Their changes shrink too slowly, or not at all. Either the exact value is unbounded, "
+              + "as a stress is at a sharp corner, or the runs are still too coarse: "
+              + $"--levels {levels.Length + 1} adds a finer one."
           for column, own in estimates do
               if own.IsEmpty then
                   $"{column.Name} cannot be compared: it oscillates, and some runs are too short to have two periods."
@@ -159,9 +172,18 @@ type internal ConvergenceTable(levels: Level list) =
           yield! Studies.furtherCases finest.Run ]
 
     member _.Text: string =
-        header :: List.collect cells rows
-        |> List.map (List.map SafeFile.Printable)
-        |> Wording.table
+        let columns = List.map fst estimates
+        let plain = LineProfile.others id columns
+
+        let table =
+            header
+            :: List.collect cells (rows |> List.filter (fun (column, _, _) -> List.contains column plain))
+            |> List.map (List.map SafeFile.Printable)
+            |> Wording.table
+
+        [ yield! table
+          for profile in LineProfile.among columns do
+              $"The points of the profile {SafeFile.Printable profile.Record} are on the page." ]
         |> String.concat Environment.NewLine
 
     member _.Json: string =

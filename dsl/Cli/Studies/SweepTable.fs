@@ -92,12 +92,18 @@ type internal SweepTable(names: string list, runs: (StudyRun * RunOutcome) list)
 
     /// The last values, for a terminal.
     member _.Text: string =
-        let last = present |> List.filter (snd >> (=) "last") |> List.truncate 8
+        let all = present |> List.filter (snd >> (=) "last")
+        let last = List.truncate 8 all
 
-        (names @ "status" :: List.map title last)
-        :: [ for run, outcome in runs -> List.map snd run.Own @ outcome.Name :: cells outcome last ]
-        |> List.map (List.map SafeFile.Printable)
-        |> Wording.table
+        let table =
+            (names @ "status" :: List.map title last)
+            :: [ for run, outcome in runs -> List.map snd run.Own @ outcome.Name :: cells outcome last ]
+            |> List.map (List.map SafeFile.Printable)
+            |> Wording.table
+
+        [ yield! table
+          if all.Length > last.Length then
+              $"These are the first {last.Length} of {all.Length} columns." ]
         |> String.concat Environment.NewLine
 
     member this.Write(folder: string, script: string) : unit =

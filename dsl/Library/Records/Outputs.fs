@@ -93,9 +93,12 @@ module Outputs =
     /// The Cauchy stress in solids.
     let cauchyStress: Output<Pa> = Writing.inSolids "Pa" (fun state region -> state.Stress region)
 
+    /// Von Mises's equivalent of a stress, which for a pure tension is that tension.
+    let vonMises (stress: Tensor<Pa>) : Scalar<Pa> = sqrt (1.5 * ddot (dev stress) (dev stress))
+
+    /// That of the Cauchy stress, in solids.
     let vonMisesStress: Output<Pa> =
-        Writing.inSolids "Pa" (fun state region ->
-            sqrt (1.5 * ddot (dev (state.Stress region)) (dev (state.Stress region))))
+        Writing.inSolids "Pa" (fun state region -> vonMises (state.Stress region))
 
     /// The three principal Cauchy stresses in solids, from the largest to the least.
     let principalStresses: Output<Pa> =

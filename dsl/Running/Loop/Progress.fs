@@ -10,6 +10,7 @@ open FsiDsl.Kernels
 type internal Progress(log: TextWriter, terminalWidth: int option, simulation: IRunnable) =
     let clock = Stopwatch.StartNew()
     let startTime = simulation.Time
+    let firstStep = simulation.Steps + 1
     let mutable due = 0.0
     let mutable drawn = 0
 
@@ -17,7 +18,10 @@ type internal Progress(log: TextWriter, terminalWidth: int option, simulation: I
     let mutable marks = (0.0, startTime), (0.0, startTime)
 
     let timeLeft (now: float) (finish: float) =
-        if now > 1.5 * fst (snd marks) then
+        // The first step compiles the kernels and sets up the solvers, so its pace says nothing of the others'.
+        if simulation.Steps = firstStep then
+            marks <- (now, simulation.Time), (now, simulation.Time)
+        elif now > 1.5 * fst (snd marks) then
             marks <- snd marks, (now, simulation.Time)
 
         let since, time = fst marks

@@ -98,7 +98,7 @@ let resume
     let doubts =
         requireSame simulation ranks present stored (fun listed ->
             $"Cannot resume {folder}, which holds another mesh or model: {listed}. "
-            + "Undo the change, or start a new run from that state with --from.")
+            + "Repeat every --set of the run and undo any change, or start a new run from that state with --from.")
 
     simulation.Restore(checkpoint, true)
 

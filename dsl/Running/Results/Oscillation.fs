@@ -4,9 +4,13 @@ open System
 
 /// A record over its last full period, in the record's own unit.
 [<Sealed; StructuredFormatDisplay("{Text}")>]
-type Oscillation internal (mean: float, amplitude: float, frequency: float, growth: float, period: float) =
+type Oscillation
+    internal (mean: float, average: float, amplitude: float, frequency: float, growth: float, period: float) =
     /// Half the sum of the greatest and the least value.
     member _.Mean: float = mean
+
+    /// The average over time, which differs from `Mean` unless the swing is symmetric.
+    member _.Average: float = average
 
     /// Half the difference of the greatest and the least value.
     member _.Amplitude: float = amplitude
@@ -157,6 +161,9 @@ module internal Periods =
 
         log (variance 1.0 / variance 2.0) / (2.0 * period)
 
+    let private average (signal: Interpolant) (finish: float) (period: float) =
+        Array.average (signal.Sample(finish - period, period, 2048))
+
     /// The time and the value of each extreme, from the parabola through its sample and the two beside it.
     let private turningPoints (times: float[]) (values: float[]) =
         [| for i in 1 .. times.Length - 2 do
@@ -186,7 +193,8 @@ module internal Periods =
             && signal.End - fst last[4] < 1.2 * lengths[3]
         then
             let period, mean = lengths[2] + lengths[3], (snd last[3] + snd last[4]) / 2.0
-            Some(Oscillation(mean, swings[3] / 2.0, 1.0 / period, log (swings[3] / swings[1]) / period, period))
+            let rate = log (swings[3] / swings[1]) / period
+            Some(Oscillation(mean, average signal (fst last[4]) period, swings[3] / 2.0, 1.0 / period, rate, period))
         else
             None
 
@@ -211,8 +219,9 @@ module internal Periods =
                 let cycles = strongestHarmonic (signal.Sample(finish - period, period, 512))
 
                 if high - low > rounding && signal.StepsBetween(finish - period, finish) >= 3 * cycles then
-                    let frequency = float cycles / period
-                    Some(Oscillation((high + low) / 2.0, (high - low) / 2.0, frequency, growth signal period, period))
+                    let middle, amplitude = (high + low) / 2.0, (high - low) / 2.0
+                    let frequency, rate = float cycles / period, growth signal period
+                    Some(Oscillation(middle, average signal finish period, amplitude, frequency, rate, period))
                 else
                     None)
             |> Option.orElseWith (fun () -> byDecrement signal (turningPoints times values) rounding)

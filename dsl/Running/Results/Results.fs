@@ -4,7 +4,11 @@ open System
 open FsiDsl.Kernels
 
 /// One column of a run, with its statistics.
-type internal ColumnSeries = { Column: Column; Values: float[]; Oscillation: Lazy<Oscillation option> }
+type internal ColumnSeries =
+    { Column: Column
+      Values: float[]
+      IsSteady: bool
+      Oscillation: Lazy<Oscillation option> }
 
 /// The table of statistics, with published values beside ours.
 module internal Statistics =
@@ -15,6 +19,7 @@ module internal Statistics =
 
             { Column = column
               Values = values
+              IsSteady = isSteady
               Oscillation = lazy (if isSteady then None else Periods.oscillation times values) })
 
     let series (simulation: IRunnable) (steps: StepEntry[]) : ColumnSeries list =
@@ -37,7 +42,14 @@ module internal Statistics =
         [ for profile in LineProfile.among (columns |> List.map _.Column) ->
               profile, LineProfile.at (Array.get row) profile ]
 
-    let names: string list = [ "last"; "mean"; "amplitude"; "frequency"; "growth" ]
+    let names: string list = [ "last"; "mean"; "amplitude"; "frequency"; "growth"; "average"; "peak" ]
+
+    /// The value farthest from zero, of a column in time that does not oscillate.
+    let private peak (series: ColumnSeries) =
+        match Array.filter Double.IsFinite series.Values with
+        | [||] -> None
+        | _ when series.IsSteady || series.Oscillation.Value.IsSome -> None
+        | values -> Some(Array.maxBy abs values)
 
     let value (series: ColumnSeries) (statistic: string) : float option =
         match statistic with
@@ -46,6 +58,8 @@ module internal Statistics =
         | "amplitude" -> series.Oscillation.Value |> Option.map _.Amplitude
         | "frequency" -> series.Oscillation.Value |> Option.map _.Frequency
         | "growth" -> series.Oscillation.Value |> Option.map _.Growth
+        | "average" -> series.Oscillation.Value |> Option.map _.Average
+        | "peak" -> peak series
         | _ -> None
 
     let unit (column: Column) (statistic: string) : string =
@@ -54,7 +68,8 @@ module internal Statistics =
         | "growth" -> "1/s"
         | _ -> column.Unit
 
-    let header: string list = [ "record"; "last"; "mean"; "amplitude"; "frequency (Hz)"; "growth (1/s)" ]
+    let header: string list =
+        [ "record"; "last"; "mean"; "amplitude"; "frequency (Hz)"; "growth (1/s)"; "time average"; "peak" ]
 
     /// A column's own row, then one for each source that has published values for it.
     let rows (comparisons: Comparison list) (series: ColumnSeries) : string list list =
@@ -75,11 +90,24 @@ module internal Statistics =
           for source, values in List.groupBy _.Source mine do
               $"  {source}" :: List.map (published values) names ]
 
+    /// For a terminal, which has no room for a last column that is empty.
     let text (comparisons: Comparison list) (columns: ColumnSeries list) : string =
-        header :: List.collect (rows comparisons) (LineProfile.others _.Column columns)
-        |> List.map (List.map SafeFile.Printable)
+        let plain = LineProfile.others _.Column columns
+        let isWanted name = plain |> List.exists (fun series -> (value series name).IsSome)
+        let kept = true :: [ for name in names -> (name <> "average" && name <> "peak") || isWanted name ]
+
+        [ for row in header :: List.collect (rows comparisons) plain ->
+              List.zip kept row |> List.filter fst |> List.map (snd >> SafeFile.Printable) ]
         |> Wording.table
         |> String.concat Environment.NewLine
+
+    /// Warns a reader who would take the mean for the average, where that is far out.
+    let caution (columns: ColumnSeries list) : string list =
+        let differs (swing: Oscillation) =
+            abs (swing.Mean - swing.Average) > 0.02 * abs swing.Average + 0.02 * swing.Amplitude
+
+        [ if LineProfile.others _.Column columns |> List.exists (_.Oscillation.Value >> Option.exists differs) then
+              "The mean is (max + min)/2 over the last period, as benchmarks state it. It is not the time average." ]
 
 /// What a run recorded, one value a step, and where it wrote its files.
 [<Sealed; StructuredFormatDisplay("{Text}")>]
@@ -140,7 +168,7 @@ type Results internal (folder: string, times: float[], columns: ColumnSeries lis
         let notes =
             [ for profile in profiles -> $"The profile {SafeFile.Printable profile.Record} is in profiles.csv." ]
 
-        String.concat Environment.NewLine (table @ notes @ [ $"Results are in {folder}" ])
+        String.concat Environment.NewLine (table @ Statistics.caution columns @ notes @ [ $"Results are in {folder}" ])
 
     /// The table of statistics, and the folder.
     override this.ToString() : string = this.Text
