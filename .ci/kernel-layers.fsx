@@ -21,6 +21,7 @@ let layers = [
     "Solvers/Krylov/"
     "Solvers/Smoothers/"
     "Solvers/Preconditioners/"
+    "Solvers/Spectra/"
     "Solvers/"
     "Storage/"
 ]

@@ -11,6 +11,7 @@ let private commands: Symbol list =
       CompileCommand.command
       SweepCommand.command
       ConvergeCommand.command
+      ModesCommand.command
       ScalingCommand.command
       GradientCommand.command
       MeshCommand.command

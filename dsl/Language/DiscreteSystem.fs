@@ -3,6 +3,21 @@ namespace FsiDsl
 open System
 open FsiDsl.Kernels
 
+module internal AxialConditions =
+    /// A vector has no radial part on an axis, whatever another condition says of the node there.
+    let ofFields (domain: Domain) (fields: FieldSymbol list) : Dirichlet list =
+        let topology = domain.Topology
+
+        let reachesAxis (field: FieldSymbol) =
+            topology.IsAxisymmetric
+            && Array.contains Revolution.Axis topology.BoundaryNames
+            && topology.Faces Revolution.Axis
+               |> Array.exists (fun kind -> field.Data.Recipe.Covers topology.FaceKinds[kind].Part)
+
+        [ for field in fields do
+              if field.Components = 2 && not field.Data.Recipe.Discontinuous && reachesAxis field then
+                  Dirichlet(field, true, Revolution.Axis, [ 1, Expr.zero ], $"{field.Name}.Y = 0 on the axis", "") ]
+
 /// A system of equations, checked and compiled: its unknowns in one vector, its residual and its derivative.
 /// The equations hold the stand-ins of `overPairs`, and not those terms themselves.
 [<Sealed>]
@@ -21,21 +36,7 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         | [] ->
             refuse "The equations have no test function, so there is nothing to solve for. Use `test field` in them."
 
-    // A vector has no radial part on an axis, whatever another condition says of the node there.
-    let conditions =
-        let topology = domain.Topology
-
-        let reachesAxis (field: FieldSymbol) =
-            topology.IsAxisymmetric
-            && Array.contains Revolution.Axis topology.BoundaryNames
-            && topology.Faces Revolution.Axis
-               |> Array.exists (fun kind -> field.Data.Recipe.Covers topology.FaceKinds[kind].Part)
-
-        conditions
-        @ [ for field in tested do
-                if field.Components = 2 && not field.Data.Recipe.Discontinuous && reachesAxis field then
-                    Dirichlet(field, true, Revolution.Axis, [ 1, Expr.zero ], $"{field.Name}.Y = 0 on the axis", "") ]
-
+    let conditions = conditions @ AxialConditions.ofFields domain tested
     let unordered = Linearisation.Of(domain, tested, integrals)
     let placed = unordered.Placed
     let multipliers = List.filter unordered.IsMultiplier tested

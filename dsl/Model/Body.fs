@@ -202,5 +202,6 @@ type Body internal (mesh: Mesh, clock: Clock, degree: int, region: string, law: 
         let own = commitsOf law
         let commits = lazy (if law.IsPlaneStress && added.Count > 0 then commitsOf (sheet ()) else own)
 
-        [ if not own.IsEmpty then
+        [ yield! states.NewValues
+          if not own.IsEmpty then
               Effect.afterStep (fun () -> commits.Value |> List.iter (fun commit -> commit ())) ]

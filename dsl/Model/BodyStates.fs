@@ -7,6 +7,7 @@ open System.Collections.Generic
 type internal BodyStates(mesh: Mesh, clock: Clock, degree: int, region: string) =
     let histories = Dictionary<string * int, obj>()
     let carried = ResizeArray<string * Quantity>()
+    let newValues = Dictionary<string * int, Effect>()
     let numbered (name: string) (occurrence: int) = if occurrence = 1 then name else $"{name}, term {occurrence}"
 
     // A state is a discontinuous field, so it reaches coarse levels, faces and checkpoints as any other does.
@@ -51,6 +52,7 @@ type internal BodyStates(mesh: Mesh, clock: Clock, degree: int, region: string) 
                 let own = found :?> History<'q>
                 let value = advance own.Past own.Extrapolated clock.Lead
                 keep key (Some(fun () -> interpolate value own.Current))
+                newValues[key] <- Effect.becomes (own.Current, value)
                 value
 
             member _.Carried<'q when 'q :> Quantity>(name, initial: 'q) =
@@ -68,6 +70,9 @@ type internal BodyStates(mesh: Mesh, clock: Clock, degree: int, region: string) 
 
     /// The states at quadrature points, with their latest values.
     member _.Carried: (string * Quantity) list = List.ofSeq carried
+
+    /// What the states at nodes become, as of the law's latest evaluation.
+    member _.NewValues: Effect list = List.ofSeq newValues.Values
 
     /// Evaluates a law, and gives for each of its states the action that stores the new value.
     member _.Commits(evaluate: IMemory -> Tensor<Pa>) : (unit -> unit) list =

@@ -42,6 +42,7 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
     let fields = ResizeArray<string * Quantity>()
     let numbers = ResizeArray<string * (unit -> float) * (float -> unit)>()
     let tracked = ResizeArray<Quantity * Quantity * Quantity>()
+    let histories = ResizeArray<History<Quantity>>()
     let shifts = ResizeArray<unit -> unit>()
 
     let renewals = ResizeArray<unit -> unit>()
@@ -116,7 +117,15 @@ type Clock internal (mesh: Mesh, firstStep: float<s>) =
             if past.IsValueCreated then
                 copy (trend pastWeight) past.Value)
 
-        History<'q>(current, previous, older, trend trendWeight, past, lead)
+        let history = History<'q>(current, previous, older, trend trendWeight, past, lead)
+        histories.Add history.OfAnyRank
+        history
+
+    /// Those of all tracked fields and variables.
+    member internal _.Histories: History<Quantity> list = List.ofSeq histories
+
+    /// The weight of the trend in each history's Extrapolated.
+    member internal _.Trend: Scalar<1> = trendWeight
 
     member internal _.Fields: (string * Quantity) list = List.ofSeq fields
     member internal _.Numbers: (string * (unit -> float) * (float -> unit)) list = List.ofSeq numbers

@@ -13,6 +13,7 @@ type internal EffectKind =
     | Linearisation of Form<W>
     | Stress of region: string * (Tensor<1> -> Tensor<Pa>)
     | PointMass of mass: Scalar<kg> * virtualVelocity: Vector<m / s>
+    | Becomes of target: Quantity * value: Quantity
     | MakesRoom
     | LimitsStep of (float<s> -> float<s>)
     | AtStart of (unit -> unit)
@@ -62,6 +63,11 @@ type Effect internal (kind: EffectKind) =
     /// global unknowns. Its inertia is a `load` of its own.
     static member pointMass(mass: Scalar<kg>, virtualVelocity: Vector<m / s>) : Effect =
         Effect(EffectKind.PointMass(mass, virtualVelocity))
+
+    /// Says what an action gives to a field or a variable, so that modes can linearise that. For one with a history,
+    /// it is the value at the end of a step. One that becomes itself is taken as constant. A run ignores this.
+    static member becomes(target: 'q, value: 'q) : Effect when 'q :> Quantity =
+        Effect(EffectKind.Becomes(target, value))
 
     /// Says that a boundary yields to the pressure, as a piston does. The domain's volume is then not fixed.
     static member makesRoom: Effect = Effect EffectKind.MakesRoom

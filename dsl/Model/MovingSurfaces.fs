@@ -53,5 +53,7 @@ let hydrostaticRemainder (state: State) : Effect list =
         let resolved = Field.scalar<m^2 / s^2>(state.Mesh, "resolved potential", state.Degree - 1, state.Fluid)
 
         [ Effect.beforeStage (fun () -> resolved.Assign(potential, movedBy = u))
+          // A change of the resolved potential is one of the pressure, and moves nothing.
+          Effect.becomes (resolved, resolved)
           for region, law in state.Fluids do
               Effect.load (movedBy u (dx region (law.Density * (potential - resolved) * div (test state.Velocity)))) ]

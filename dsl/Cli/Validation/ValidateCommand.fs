@@ -11,6 +11,7 @@ let private studies =
     ValidationCommunity.studies
     @ ValidationApplications.studies
     @ ValidationBodies.studies
+    @ ValidationModes.studies
     @ ValidationTravel.studies
     @ ValidationSolids.studies
     @ ValidationContact.studies

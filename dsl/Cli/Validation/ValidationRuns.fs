@@ -6,7 +6,8 @@ open System.IO
 open System.Text.Json
 open FsiDsl
 
-/// A shipped case with some settings, which may start from the last state of another.
+/// A shipped case with some settings, which may start from the last state of another. The settings --near, --dry and
+/// --onset ask for its modes in place of a run.
 type internal Trial =
     { Case: string
       Settings: (string * string) list
@@ -58,6 +59,8 @@ module internal Outcomes =
             match parent.ValueKind with
             | JsonValueKind.Object ->
                 parent.EnumerateObject() |> Seq.tryFind (fun item -> item.Name = key) |> Option.map _.Value
+            | JsonValueKind.Array ->
+                (|Natural|_|) key |> Option.bind (fun index -> Seq.tryItem index (parent.EnumerateArray()))
             | _ -> None
 
         List.fold (fun found key -> found |> Option.bind (fun parent -> inside parent key)) root
@@ -93,7 +96,8 @@ module internal Outcomes =
             String.concat
                 ", "
                 [ count "unknowns" + " unknowns"
-                  count "steps" + $" steps {step}"
+                  if (text [ "modes" ]).IsNone then
+                      count "steps" + $" steps {step}"
                   $"{Wording.duration (seconds folder)} of processor time"
                   if isKept then
                       "kept from an earlier call" ] }
@@ -115,9 +119,21 @@ type internal TrialRunner(options: HostOptions, root: string) =
         let earlier = if resume then Outcomes.seconds folder else 0.0
         let start, output = Environment.CpuUsage.TotalTime, Console.Out
 
+        let ofModes, settings = trial.Settings |> List.partition (fun (name, _) -> name.StartsWith '-')
+
+        let find (case: Case) =
+            let asked = Map ofModes
+
+            let near, dry =
+                asked.TryFind "--near" |> Option.map (fun hertz -> float hertz * 1.0<Hz>), asked.ContainsKey "--dry"
+
+            match asked.TryFind "--onset" |> Option.map _.Split(':') with
+            | Some words -> snd (Modes.onset (case, words[0], float words[1], float words[2], 1, ?near = near))
+            | None -> Modes.find (case, 1, ?near = near, dry = dry)
+
         let own =
             { options with
-                Settings = Map(List.map located trial.Settings @ Map.toList options.Settings)
+                Settings = Map(List.map located settings @ Map.toList options.Settings)
                 Output = Some folder
                 Resume = resume
                 From = Option.map folderOf trial.From }
@@ -126,7 +142,12 @@ type internal TrialRunner(options: HostOptions, root: string) =
         Console.SetOut TextWriter.Null
 
         try
-            Scripts.run own (Path.Combine(cases, $"{trial.Case}.fsx"))
+            let script = Path.Combine(cases, $"{trial.Case}.fsx")
+
+            if ofModes.IsEmpty then
+                Scripts.run own script
+            else
+                ModesCommand.analyse own script find (fun _ _ -> ())
         finally
             Console.SetOut output
             Outcomes.writeSeconds folder (earlier + (Environment.CpuUsage.TotalTime - start).TotalSeconds)

@@ -63,6 +63,8 @@ type internal Orientation =
         /// The spin that reaches a given angle.
         SpinTo: Scalar<1> -> Vector<s^-1>
         Commit: Vector<s^-1> -> unit
+        /// What that makes of the variables.
+        NewValues: Vector<s^-1> -> Effect list
     }
 
 module internal Orientation =
@@ -75,7 +77,8 @@ module internal Orientation =
         { Current = still
           After = fun _ -> still
           SpinTo = fun _ -> Vector.Zero
-          Commit = ignore }
+          Commit = ignore
+          NewValues = fun _ -> [] }
 
     /// An angle about a fixed axis, with Rodrigues's formula.
     let about (state: State) (name: string) (axis: Vector<1>) (initial: Scalar<1>) : Orientation =
@@ -91,7 +94,8 @@ module internal Orientation =
         { Current = attitude angle.Current
           After = fun spin -> attitude (angle.Past + lead * spin)
           SpinTo = fun given -> (given * axis - angle.Past) / lead
-          Commit = fun spin -> angle.Set(angle.Past + lead * spin) }
+          Commit = fun spin -> angle.Set(angle.Past + lead * spin)
+          NewValues = fun spin -> [ Effect.becomes (angle.Current, angle.Past + lead * spin) ] }
 
     /// A unit quaternion q. The clock's formula for q' = ω q / 2 makes the new one parallel to (1 + lead ω / 2) Past.
     let free (state: State) (name: string) : Orientation =
@@ -108,10 +112,12 @@ module internal Orientation =
             w / size, a / size
 
         let attitude (w: Scalar<1>, a: Vector<1>) =
-            let shortest = conditional (w .< 0.0, -4.0, 4.0) * atan (norm a / (1.0 + abs w))
+            // The floor keeps the angle's derivative where the body has not turned.
+            let size = sqrt (dot a a + 1e-60)
+            let shortest = conditional (w .< 0.0, -4.0, 4.0) * atan (size / (1.0 + abs w))
 
             { Rotation = I + 2.0 * (w * crossing a + crossing a * crossing a)
-              Angle = shortest / (norm a + 1e-300) * a }
+              Angle = shortest / size * a }
 
         let commit (spin: Vector<s^-1>) =
             let w, a = advanced spin
@@ -121,7 +127,10 @@ module internal Orientation =
         { Current = attitude (real.Current, imaginary.Current)
           After = advanced >> attitude
           SpinTo = fun _ -> Vector.Zero
-          Commit = commit }
+          Commit = commit
+          NewValues =
+            advanced
+            >> fun (w, a) -> [ Effect.becomes (real.Current, w); Effect.becomes (imaginary.Current, a) ] }
 
 /// The directions and the axes that a body's traits leave free, orthonormal. It refuses traits that could not act.
 [<Sealed>]

@@ -148,6 +148,8 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
           Effect.pointMass (mass, virtualSpeed)
           if isUniform || not (freedoms.FreeAxes.IsEmpty || plan.Centre.IsSome && plan.Inertia.IsSome) then
               Effect.atStart refuseIfAfloat
+          Effect.becomes (speed.Current, nextSpeed)
+          Effect.becomes (momentum.Current, nextMomentum)
           Effect.afterStep (fun () ->
               speed.Set nextSpeed
               momentum.Set nextMomentum) ]
@@ -243,6 +245,15 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
         velocity.Commit()
         spin.Commit()
 
+    /// What `commit` does. A shift across the free directions is given outright, or it would be a neutral mode.
+    let newValues () =
+        let free = Axes.along freedoms.Directions (nextShift - firstShift)
+
+        [ Effect.becomes (shift.Current, firstShift + free)
+          Effect.becomes (velocity.Current, velocity.Next)
+          Effect.becomes (spin.Current, spin.Next)
+          yield! orientation.NewValues spin.Next ]
+
     /// The body that a case has under a name.
     static member Named(state: State, name: string) : RigidBody =
         match known.GetOrCreateValue(state).TryGetValue name with
@@ -277,7 +288,8 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
           Effect.beforeStep (fun () ->
               velocity.Begin()
               spin.Begin())
-          Effect.afterStep commit ]
+          Effect.afterStep commit
+          yield! newValues () ]
 
 [<AutoOpen>]
 module RigidBodies =

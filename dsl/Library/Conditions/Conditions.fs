@@ -241,6 +241,7 @@ type Loads =
             let Q = total flow
 
             Effect.afterStep commit
+            :: Effect.becomes (stored.Current, next Q)
             :: Boundary.backflow state boundary state.Velocity
             :: Boundary.pressed state boundary (near * Q + next Q)
 

@@ -17,6 +17,19 @@ module internal Distortion =
         else
             J, 3.0 * exp (log (J * J) / 3.0) / ddot F F
 
+module internal MeshExtension =
+    /// The faces that move the fluid's mesh.
+    let movers (model: Model) (state: State) : string =
+        let driven = anyOf [ state.Boundaries [ Role.MovingWall ]; model.MeshMovers ]
+        anyOf [ state.Interface; within state.Fluid driven ]
+
+    let byDistance (movers: string) (a: Vector<m / s>) (b: Vector<m / s>) : Scalar<s^-2> =
+        1.0<m> / maxOf (distanceTo movers, 0.01 * cellSize) * ddot (sym (grad a)) (sym (grad b))
+
+    /// The case's integrand of the mesh's equation, or else the default.
+    let integrand (model: Model) (state: State) : Vector<m / s> -> Vector<m / s> -> Scalar<s^-2> =
+        defaultArg model.MeshExtension (byDistance (movers model state))
+
 /// Extends the solid's velocity to the fluid's mesh, by the case's form on the initial mesh. That is by default
 /// (μ ε(w), ε(φ)) = 0 with μ = 1 / distance to whatever moves. Once the fluid has been remeshed, the default form is on
 /// the moved mesh, and stiffest in small and distorted cells. It declares `--set motion`.
@@ -28,8 +41,7 @@ type MeshMotion(model: Model, state: State) =
     let choice =
         model.Choice("motion", [ "case"; "distance"; "moved" ], (if own.IsSome then "case" else "distance"))
 
-    let driven = anyOf [ state.Boundaries [ Role.MovingWall ]; model.MeshMovers ]
-    let movers = anyOf [ state.Interface; within state.Fluid driven ]
+    let movers = MeshExtension.movers model state
     let conditions = model.MeshConditions
     let follow = dirichletIn (w, state.Solid, v)
 
@@ -38,10 +50,11 @@ type MeshMotion(model: Model, state: State) =
         | [] -> None
         | moving -> Some(SurfaceMotion(model, state, moving))
 
-    let integrand (a: Vector<m / s>) (b: Vector<m / s>) =
-        match own with
-        | Some form when choice = "case" -> form a b
-        | _ -> 1.0<m> / maxOf (distanceTo movers, 0.01 * cellSize) * ddot (sym (grad a)) (sym (grad b))
+    let integrand =
+        if choice = "case" then
+            MeshExtension.integrand model state
+        else
+            MeshExtension.byDistance movers
 
     // The extension's errors would add up in the displacement. This term takes them out again, step by step.
     let drift = state.DisplacementHistory.Previous / state.Clock.Step

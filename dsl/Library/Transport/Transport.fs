@@ -81,7 +81,8 @@ module internal AdvectionDiffusion =
                 smooth.Assign c
                 rough.Assign(c - smooth)
 
-            rough, [ Effect.beforeStage update ]
+            // Its change would be multiplied by the divergence, which is an error of discretisation.
+            rough, [ Effect.beforeStage update; Effect.becomes (rough, rough) ]
         else
             Scalar.Zero, []
 

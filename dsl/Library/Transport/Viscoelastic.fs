@@ -2,11 +2,11 @@ namespace FsiDsl
 
 module internal CarriedState =
     /// The equation of a state whose rate depends on its value and on the velocity gradient L.
-    let form
+    let private effects
         (state: State, unknown: Unknown<'q>, L: Tensor<s^-1>)
         (memory: Scalar<s>)
         (rate: 'q -> Tensor<s^-1> -> #Quantity)
-        : Form<m^3 / s> =
+        : Effect list =
         let region, history = unknown.Region, unknown.History state
 
         if state.Mesh.HasRegion(without state.Fluid region) then
@@ -30,12 +30,25 @@ module internal CarriedState =
 
         // A developed flow does not change along the normal. The weight makes this the upwind flux of that state.
         let developed = List.sum (List.map2 (*) (imbalance (L - outer (L * normal) normal)) tests)
-        let weight = Upwinding.inward upwind / (1.0 / history.Lead + 1.0 / memory)
+        let inSteps = variable "whether the time goes in steps" 1.0
+        let weight = Upwinding.inward upwind / (inSteps / history.Lead + 1.0 / memory)
 
-        dx region (List.sum (List.map3 inCells (imbalance L) values tests))
-        + ds
-            (within region (without state.Surfaces (state.Boundaries [ Role.Inflow; Role.Traction ])))
-            (weight * developed)
+        let form =
+            dx region (List.sum (List.map3 inCells (imbalance L) values tests))
+            + ds
+                (within region (without state.Surfaces (state.Boundaries [ Role.Inflow; Role.Traction ])))
+                (weight * developed)
+
+        // Modes have no step, and the state that enters must not lose its equation with it.
+        [ unknown.Term(movedBy state.Displacement form); Effect.becomes (inSteps, constant 0.0) ]
+
+    let item
+        (unknown: Unknown<'q>)
+        (gradient: State -> Tensor<s^-1>)
+        (memory: Scalar<s>)
+        (rate: 'q -> Tensor<s^-1> -> #Quantity)
+        : Item =
+        extend $"equation of {unknown}" (fun state -> effects (state, unknown, gradient state) memory rate)
 
 [<AutoOpen>]
 module FluidStates =
@@ -44,7 +57,7 @@ module FluidStates =
     /// fluid enters, it has the state of a developed flow, unless a `fixedValue` gives another.
     let carried (unknown: Unknown<'q>) (memory: Scalar<s>) (rate: 'q -> Tensor<s^-1> -> #Quantity) : Item =
         let memory = Require.positive "memory" memory
-        equation unknown (fun state _ -> CarriedState.form (state, unknown, grad state.Velocity) memory rate)
+        CarriedState.item unknown (fun state -> grad state.Velocity) memory rate
 
 /// One mode of a viscoelastic fluid: a stress τ with the upper-convected equation
 /// relaxation × (Dτ/Dt - L τ - τ Lᵀ) + `decay` τ = 2 viscosity × sym L, under a name for logs and reports.
@@ -109,6 +122,7 @@ module internal ElasticViscousSplit =
             let stress = 2.0 * polymer.Viscosity * lead / (lead + polymer.Relaxation) * sym (grad (v - latest))
 
             [ Effect.beforeStage (fun () -> latest.Assign v)
+              Effect.becomes (latest, v)
               Effect.load (movedBy state.Displacement (dx tau.Region (-(ddot stress (grad (test v)))))) ])
 
 [<AutoOpen; AbstractClass; Sealed>]
@@ -137,8 +151,7 @@ type ViscoelasticFluids =
         let law = solvent.WithStress(polymers |> List.map string |> String.concat " and ", added)
 
         [ for tau, polymer in modes do
-              equation tau (fun state _ ->
-                  CarriedState.form (state, tau, G.Value) polymer.Relaxation (fun own L -> polymer.Rate(own, L)))
+              CarriedState.item tau (fun _ -> G.Value) polymer.Relaxation (fun own L -> polymer.Rate(own, L))
 
               if not tau.IsWithFlow then
                   ElasticViscousSplit.anticipation tau polymer ]

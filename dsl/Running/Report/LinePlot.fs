@@ -151,7 +151,11 @@ module internal LinePlot =
             series.MinimumSegmentLength <- 0.5
             series.EdgeRenderingMode <- EdgeRenderingMode.PreferGeometricAccuracy
 
-            if line.Points.Length <= 12 then
+            // Points between gaps have no line to show them.
+            let isScattered =
+                line.Points |> Array.pairwise |> Array.forall (fun ((_, a), (_, b)) -> Double.IsNaN(a + b))
+
+            if line.Points.Length <= 12 || isScattered then
                 series.MarkerType <- MarkerType.Circle
                 series.MarkerFill <- colour
 

@@ -114,6 +114,10 @@ let html (state: RunState) (animation: Animation) : string =
     data animation "velocity" (Some state)
     |> withViewer state.Simulation.Name (header state :: facts state :: notices state) (details state)
 
+/// The page of any animation, with HTML above and below it. It opens on the named array.
+let pageWith (title: string) (above: string list) (below: string list) (animation: Animation) (array: string) : string =
+    withViewer title above below (data animation array None)
+
 /// Writes the same page for one frame, with any plots below it. It opens on the named array, else on the first.
 /// Collective.
 let writeFrame
