@@ -49,7 +49,7 @@ let private perCell (dimension: int) (degree: int) (shape: Shape) : float * floa
         match shape with
         | Shape.Quadrilateral -> 1.0, 1000.0
         | Shape.Triangle -> 0.5, 1500.0
-        | Shape.Hexahedron -> 1.05, 1000.0
+        | Shape.Hexahedron -> 1.05, 1150.0
         | Shape.Prism -> 0.55, 2200.0
         | _ -> 0.2, 1500.0
 
