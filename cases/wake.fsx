@@ -1,4 +1,4 @@
-// The onset of vortex shedding behind a cylinder in an open stream, in the domain of Fabre and others. They find
+// The onset of vortex shedding behind a cylinder in an open stream, in the domain of the code StabFem. That finds
 // Re = 46.7, with an angular frequency of 0.733 U/D.
 #r "../build/FsiDsl.dll"
 open FsiDsl
@@ -16,7 +16,7 @@ let stream =
 
 let wake =
     case "wake" [
-        mesh stream
+        mesh (stream |> Mesh.refine 1)
         fluid "fluid" (Fluid.newtonian (density = 1.0<kg / m^3>, viscosity = 1.0<Pa s> / reynolds))
         on "inlet" (velocity (vector (1.0<m / s>, 0.0<m / s>)))
         on (anyOf [ "sides"; "outlet" ]) tractionFree
@@ -24,5 +24,5 @@ let wake =
         record "force" (fluidForceOn [ "cylinder" ])
     ]
 
-let _, modes = Modes.onset (wake, "reynolds", 40.0, 55.0, count = 1, near = 0.12<Hz>)
+let _, modes = Modes.onset (wake, "reynolds", 45.0, 49.0, count = 1, near = 0.117<Hz>)
 printfn $"{modes}"

@@ -87,6 +87,22 @@ let private ofCases =
           let modes = Modes.find(annulus, 2, 0.7<Hz>).Modes
           Expect.hasLength modes 2 "modes"
           modes |> List.iter (expectRate 1e-3 (-0.173851948, 4.47486441)))
+      testCase "a dry pendulum has the frequency of its weight and its inertia" (fun () ->
+          let tank =
+              Mesh.rectangle (3.0<m>, 3.0<m>, (3, 3))
+              |> Mesh.region "bob" (fun (x, y, _) -> abs (x - 1.5<m>) < 0.5<m> && abs (y - 1.5<m>) < 0.5<m>)
+
+          let pendulum =
+              case
+                  "pendulum"
+                  [ mesh tank
+                    liquid "domain" 1.0
+                    gravity (vector (0.0<m / s^2>, -9.81<m / s^2>))
+                    rigid "bob" [ Rigid.density 2.0<kg / m^3>; Rigid.hinge (1.5<m>, 2.5<m>) ]
+                    on (anyOf [ "left"; "right"; "top"; "bottom" ]) noSlip ]
+
+          Modes.find(pendulum, 1, dry = true).Modes.Head
+          |> expectRate 1e-6 (0.0, sqrt (9.81 / (1.0 + 1.0 / 6.0))))
       testCase "a tank sloshes at the frequency of linear waves" (fun () ->
           let tank =
               case

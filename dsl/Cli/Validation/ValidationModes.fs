@@ -64,10 +64,10 @@ let studies: Study list =
           [ one (trial "orr-sommerfeld" "--near=0.038") [ near 1.8 0.00373967 growth; near 0.029 0.23752649 angular ] ]
       long
           "wake"
-          "Fabre and others: the onset of vortex shedding behind a cylinder"
-          [ one (trial "wake" "--onset=reynolds:40:55 --near=0.12") [ near 1.0 46.7 onset; near 1.0 0.733 angular ] ]
+          "StabFem: the onset of vortex shedding behind a cylinder"
+          [ one (trial "wake" "--onset=reynolds:45:49 --near=0.117") [ near 1.0 46.7 onset; near 1.0 0.733 angular ] ]
       long
           "flutter"
           "The inflow at which the flag of FSI3 starts to flutter, and a run just above it"
           [ one (trial "fsi3" "refine=1 --onset=inflow:1:2 --near=5.4") [ shown onset; shown angular ]
-            againstRun "refine=1 inflow=1.6" "end=5.5" ] ]
+            againstRun "refine=1 inflow=1.6" "end=7" ] ]

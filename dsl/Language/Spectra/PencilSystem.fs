@@ -40,8 +40,7 @@ type internal PencilSystem(evolving: Evolving, equations: Integral list, conditi
     let covectors = [| bordersBy unknowns; bordersBy rates |]
 
     let borders =
-        [| for columns, rows in covectors ->
-               Border(columns |> Array.map _.Values, [| for row in rows -> row.Values |]) |]
+        [| for columns, rows in covectors -> Border(columns |> Array.map _.Values, [| for row in rows -> row.Values |]) |]
 
     let pencil =
         let matrix (which: int) =

@@ -169,8 +169,7 @@ type internal ModalAnalysis(case: Case, dry: bool) =
                 integrate mesh (ds wall (norm u / length + norm v * 1.0<s> / (length * typical) - 1e-4<m>))
 
             if mesh.HasBoundary wall && not (isMadeOfPlanes (mesh, wall)) && moved () > 0.0<_> then
-                refuse
-                    $"Modes cannot linearise a mesh that slides along the curved \"{wall}\" unless that is at rest."
+                refuse $"Modes cannot linearise a mesh that slides along the curved \"{wall}\" unless that is at rest."
 
     /// Disturbs the state, to see whether an action has a coefficient follow it outside the language.
     let requireFixedCoefficients () =

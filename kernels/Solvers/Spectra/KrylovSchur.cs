@@ -133,7 +133,8 @@ internal sealed class KrylovSchur(Pencil pencil, IShiftedSolver solver, Complex 
     }
 
     /// <summary>
-    /// A field that M does not feel, such as a pressure, follows from the others, and is left out of the basis.
+    /// A field that M does not feel, such as a pressure, follows from the others, and is left out of the basis. One
+    /// that is tied to others stays, since only through it does the norm see the velocity of a dry rigid body.
     /// </summary>
     private ComplexVector? Start()
     {
@@ -148,7 +149,9 @@ internal sealed class KrylovSchur(Pencil pencil, IShiftedSolver solver, Complex 
             layout.Fields(image, f).Span.CopyTo(layout.Fields(noise, f).Span);
             pencil.Apply(0, 1, noise, image);
             double[] squares = layout.SquaresByField(image);
-            (isFelt[f], hasMass) = (Math.Sign(squares.Sum()), [.. hasMass.Zip(squares, Math.Max)]);
+            bool isTied = layout.Machine.Communicator.Any(
+                pencil.Rules.Nodal.Any(row => row >= layout.Offsets[f] && row < layout.Offsets[f + 1]));
+            (isFelt[f], hasMass) = (isTied ? 1 : Math.Sign(squares.Sum()), [.. hasMass.Zip(squares, Math.Max)]);
         }
 
         layout.Return(noise, image);
