@@ -176,7 +176,7 @@ let private compositions =
               let outlet = windkessel (10.0<Pa s / m^3>, 1e-3<m^3 / Pa> * x, 100.0<Pa s / m^3>)
               time 0.03<s> 0.09<s> :: extend "failure" failsOnce :: channel grid (elastic x) x outlet)
 
-      testCase "of a rigid body in a closed domain, by its mass and its spring"
+      testCase "of a rigid body in a closed domain, by its mass, its spring and its start"
       <| fun () ->
           let objective = Objective.last "shift.x" + 0.01 * Objective.last "torque" + 0.01 * Objective.last "p"
 
@@ -190,8 +190,8 @@ let private compositions =
                     "block"
                     [ Rigid.mass (2.0<kg> * x)
                       Rigid.spring (300.0<N / m> * x * x)
-                      Rigid.initialSpin 2.0<s^-1>
-                      Rigid.initialVelocity (vector (0.3<m / s>, 0.1<m / s>)) ]
+                      Rigid.initialSpin (2.0<s^-1> * x)
+                      Rigid.initialVelocity (vector (0.3<m / s> * x, 0.1<m / s>)) ]
                 on (anyOf [ "left"; "right"; "top"; "bottom" ]) noSlip
                 time 0.02<s> 0.06<s>
                 record "shift" (displacementOf "block")
@@ -303,4 +303,19 @@ let tests =
                   case "remeshed" (briefly :: channel grid (elastic x) x doNothing)
                   |> withSettings [ "remesh", "2" ]
                   |> gradientOf mixture [ x ]
-                  |> ignore) ]
+                  |> ignore)
+
+          testCase "a fit finds the parameters that made its data"
+          <| fun () ->
+              let shear, height = parameter "shear" 1.0, parameter "height" 1.0
+              let beam = exactly (strip (elastic shear) [ steady; reshaped (vector (0.0<m>, (height - 1.0) * X.Y)) ])
+              shear.Value <- 1.6
+              height.Value <- 1.3
+              let truth = simulate beam
+              truth.Advance()
+              let misfit = List.sum [ for column in [ "u.x"; "u.y" ] -> Objective.misfit (column, truth[column]) ]
+              shear.Value <- 1.0
+              height.Value <- 1.1
+              minimise (misfit, [ shear; height ], beam, tolerance = 1e-6) |> ignore
+              expectNear 1e-3 shear.Value 1.6 "the shear modulus"
+              expectNear 1e-3 height.Value 1.3 "the height" ]

@@ -12,6 +12,7 @@ let private studies =
     @ ValidationApplications.studies
     @ ValidationBodies.studies
     @ ValidationModes.studies
+    @ ValidationGradients.studies
     @ ValidationTravel.studies
     @ ValidationSolids.studies
     @ ValidationContact.studies

@@ -223,7 +223,9 @@ type internal RigidBody(state: State, surface: string, plan: RigidPlan) =
         let place = placement shift.Current orientation.Current
         let arm = orientation.Current.Rotation * (initialPosition - pivot)
         let speed = velocity.Current + cross spin.Current arm
-        let isZero (value: Vector<'u>) = float (integrate mesh (ds surface (dot value value))) = 0.0
+
+        let isZero (value: Vector<'u>) =
+            steering (fun () -> float (integrate mesh (ds surface (dot value value))) = 0.0)
 
         if
             not (isZero place && isZero speed)

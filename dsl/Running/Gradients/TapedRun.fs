@@ -87,19 +87,6 @@ type internal GradientProgress() =
 /// `memory` is the number of values that the tape may keep in memory.
 [<Sealed>]
 type internal TapedRun private (simulation: Simulation, value: float, adjoints: Adjoints, solves: (string * int) list) =
-    /// A derivative magnifies what a steady state still lacks, so that state gets a digit more than in a plain run.
-    [<Literal>]
-    static let SteadyTolerance = 1e-8
-
-    static let tightened (case: Case) : Case =
-        let plan = case.Plan
-
-        if plan.Description.Tolerance.IsNone && Option.map string plan.Scheme = Some(string (Gcsi.steady ())) then
-            let description = { plan.Description with Tolerance = Some SteadyTolerance }
-            Case(case.Name, { plan with Description = description })
-        else
-            case
-
     static let inTime
         (tape: Tape)
         (simulation: Simulation, step: unit -> unit)
@@ -139,7 +126,9 @@ type internal TapedRun private (simulation: Simulation, value: float, adjoints: 
     static let reverse (tape: Tape) (engine: Engine) (observations: Observations) (steady: HashSet<Operand> option) =
         let domain, trail = engine.State.Mesh.Domain, tape.Trail
         let adjoints, restore = Adjoints(domain, tape.IsActive), trail.KeepPresent()
-        let tolerance = max 1e-11 (defaultArg engine.Settings.Tolerance SteadyTolerance)
+
+        // No later sweep corrects the errors of an earlier one, so a steady state's adjoint gets two digits more.
+        let tolerance = max 1e-11 (0.01 * defaultArg engine.Settings.Tolerance 1e-7)
         use _ = domain.Level.Machine.Measure "adjoint"
         use _ = engine.Settings.Enter()
         domain.Solves.Clear()
@@ -170,7 +159,7 @@ type internal TapedRun private (simulation: Simulation, value: float, adjoints: 
         use progress = new GradientProgress()
 
         let forward () =
-            let simulation = simulate (tightened case)
+            let simulation = simulate case
             controls.Review()
             let engine = simulation.Engine
             let observations = Observations(tape, engine, objective)
