@@ -75,7 +75,7 @@ let tests =
           inFolder "a terminal gets one line, redrawn and then cleared" (fun folder ->
               let around = { quiet () with TerminalWidth = Some 60 }
               runIn around (into folder) brief |> ignore
-              let drawn = (string around.Log).Split('\r')[1..]
+              let drawn = (string around.Log).Replace("\r\n", "\n").Split('\r')[1..]
               Expect.exists drawn (fun line -> line.StartsWith("████████ t = 0.02", StringComparison.Ordinal)) "bar"
               Expect.all drawn (fun line -> line.Length < 60 && not (line.Contains '\n')) "it fits")
 

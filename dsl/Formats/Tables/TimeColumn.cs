@@ -11,12 +11,14 @@ internal static partial class TimeColumn
     private static readonly Dictionary<string, double> Seconds = new (string Names, double Size)[]
     {
         ("ns nanosecond nanoseconds", 1e-9),
-        ("us µs usec microsecond microseconds", 1e-6),
+        ("us µs μs usec microsecond microseconds", 1e-6),
         ("ms msec millisecond milliseconds", 1e-3),
         ("s sec secs second seconds", 1),
         ("min mins minute minutes", 60),
         ("h hr hour hours", 3600),
     }.SelectMany(unit => unit.Names.Split(' ').Select(name => (name, unit.Size)))
+        // Whether the micro sign and the Greek letter count as one depends on the system's tables of letter case.
+        .DistinctBy(unit => unit.name, StringComparer.OrdinalIgnoreCase)
         .ToDictionary(StringComparer.OrdinalIgnoreCase);
 
     /// <summary>The first column that is headed as a time, or else the first of all.</summary>
