@@ -146,7 +146,7 @@ type internal ModalAnalysis(case: Case, dry: bool) =
             system,
             solver,
             [ yield Fields.whole v, 1e-3 * length * typical
-              yield Fields.whole u, 0.05 * length
+              yield Fields.whole u, 1e-3 * length
               for field in state.FurtherFields -> Fields.whole field.History.Current, 0.0 ]
             |> List.filter (fst >> dynamics.Evolving.Contains)
         )

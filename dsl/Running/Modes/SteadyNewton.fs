@@ -89,11 +89,11 @@ type internal SteadyNewton(system: PencilSystem, solver: IShiftedSolver, floors:
 
                 if not isAccepted then
                     layout.DropSpares()
-                    iterate (steps + 1) (min (length / 4.0) (1e-3 * longest)) infinity
+                    iterate (steps + 1) (min (length / 8.0) (1e-3 * longest)) infinity
                 elif length < longest then
-                    let growth = if size < 1e-2 && ratio < 0.1 then 1e4 else System.Math.Clamp(1.5 / ratio, 2.0, 10.0)
+                    let growth = if ratio < 0.05 || size < Rounding then 1e3 else max 0.7 ((0.7 / ratio) ** 2.0)
                     iterate (steps + 1) (min longest (growth * length)) infinity
-                elif size <= tolerance || (size < Rounding && size > 0.3 * before) || (ratio = 0.0 && size < 1e-3) then
+                elif size <= tolerance || (size < Rounding && (ratio = 0.0 || size > 0.3 * before)) then
                     Some(steps + 1)
                 else
                     iterate (steps + 1) length size
