@@ -66,6 +66,9 @@ type internal Jacobian
         else
             Solver(Some(symmetric, preconditioner))
 
+    /// Lets it solve long after it was prepared, at some cost in memory.
+    member _.KeepPointData() : unit = linear.Value.KeepPointData()
+
     /// Linearises anew. The preconditioner lags behind, unless it is due or `renew` is set.
     member _.Prepare(renew: bool) : unit = linear.Value.Prepare renew
 

@@ -62,6 +62,12 @@ internal sealed class LinearSolver
 
     private LinearSystem System => Level.System with { SchurDiagonals = Scaling.SchurDiagonals };
 
+    /// <summary>
+    /// Has the operator keep its own point data in double, however large it is, so that it can still solve after the
+    /// fields have changed or another solver has been prepared.
+    /// </summary>
+    public void KeepPointData() => (Level.Operator.PointData, Level.Operator.SharesStore) = (PointData.Stored, false);
+
     /// <summary>Starts afresh with a preconditioner, in float. <see cref="Prepare"/> must follow.</summary>
     [MemberNotNull(nameof(recipe), nameof(krylov))]
     public void Use(PreconditionerRecipe next, bool symmetric)

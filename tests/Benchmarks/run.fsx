@@ -161,7 +161,7 @@ let sections = [
     "operators", operators
     "flag", flagSteps
     "problems", problems
-    "plate", (fun () -> timed "fsi3di" 3 3 "--set end=0.1")
+    "plate", (fun () -> timed "fsi3di" 3 3 "--set end=0.1 --set refine=1")
     "accuracy", accuracy
     "set-up", setUp
     "sizes", sizes

@@ -17,18 +17,21 @@ let private expectRate (share: float) (growth: float, angular: float) (mode: Mod
 let private elastic = Solid.neoHooke (1.0<kg / m^3>, shear = 1.0<Pa>)
 
 /// An elastic layer under a layer of fluid, which shear each other.
-let private layers =
+let private layersOn (place: Mesh -> Mesh) =
     case
         "layers"
         [ mesh (
               Mesh.rectangle (0.2<m>, 2.0<m>, (1, 16))
               |> Mesh.region "layer" (fun (_, y, _) -> y < 1.0<m>)
               |> Mesh.periodic "left" "right"
+              |> place
           )
           solid "layer" elastic
           liquid "domain" 0.1
           on "bottom" clamped
           on "top" noSlip ]
+
+let private layers = layersOn id
 
 let private bar (items: Item list) =
     case "bar" ([ mesh (Mesh.rectangle (1.0<m>, 0.1<m>, (8, 1))); on "left" clamped ] @ items)
@@ -67,6 +70,12 @@ let private ofCases =
           testCase $"two layers have their exact damped mode, by the {solver} solver" (fun () ->
               Modes.find(withSettings [ "eigensolver", solver ] layers, 1, 0.2<Hz>).Modes.Head
               |> expectRate 1e-4 (-0.217526945, 1.28195504))
+      testCase "so they have where the solvers save memory, as those of a large case do" (fun () ->
+          let machine = Kernels.Machine(Kernels.Communicator.Serial, new Kernels.Team(1), 16, LargeSystem = 0L)
+          let large = layersOn (fun grid -> Mesh { grid.Recipe with Machine = Some machine })
+
+          Modes.find(withSettings [ "eigensolver", "iterative" ] large, 1, 0.2<Hz>).Modes.Head
+          |> expectRate 1e-4 (-0.217526945, 1.28195504))
       testCase "the dry layer is a quarter of a wave" (fun () ->
           Modes.find(layers, 1, dry = true).Modes.Head |> expectRate 1e-4 (0.0, Math.PI / 2.0))
       testCase "a sprung cylinder has its root in both directions" (fun () ->

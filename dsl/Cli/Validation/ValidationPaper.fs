@@ -42,8 +42,8 @@ let private tables =
     let alone (settings: string) = after heavy $"{settings} stages=C wind=latest"
 
     // Unrefined, the plate bends aside and does not flap. That gives the next mesh a start that is cheap and lopsided.
-    let flapping = after (trial "fsi3di" "dt=0.008 end=5 refine=0") "dt=0.008 end=7"
-    let plate = after flapping "dt=0.004 end=8"
+    let flapping = after (trial "fsi3di" "dt=0.008 end=5 refine=0") "dt=0.008 end=7 refine=1"
+    let plate = after flapping "dt=0.004 end=8 refine=1"
     let finePlate = after plate "dt=0.004 end=10.2 refine=2"
     let long3D, short3D = (-2.39, 2.23, 2.51, 28.47, 5.63), (-2.39, 2.44, 2.45, 29.20, 5.73)
 
@@ -83,7 +83,7 @@ let private tables =
           [ row None plate short3D
             row (Some 5.0) finePlate short3D
             row (Some 5.0) (after finePlate "dt=0.008 end=11.4 refine=2") long3D
-            row None (after plate "dt=0.008 end=9.2") long3D ] ]
+            row None (after plate "dt=0.008 end=9.2 refine=1") long3D ] ]
 
 let private predictor =
     let steps = [ 0.0025; 0.001; 0.0005; 0.00025; 0.000125 ]

@@ -26,6 +26,7 @@ type internal SweepBlock(pencil: PencilSystem, problem: Problem, standsFor: Fiel
         system.Write(values, 0.0, values)
         system.Assemble values
         layout.Return values
+        jacobian.KeepPointData()
         jacobian.Prepare true
 
     /// Adds its answer to a residual to the correction.
