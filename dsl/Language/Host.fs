@@ -87,6 +87,9 @@ type internal Host private () =
     /// Notes that the script has turned a parameter into a plain number, which `withSettings` cannot reach.
     static member NoteRead(name: string) : unit = read[name] <- ()
 
+    /// The parameters that a part of a case has turned into plain numbers, after `withSettings` had reached them.
+    static member val ReadInCases: ConcurrentDictionary<string, unit> = ConcurrentDictionary()
+
     static member WasRead(name: string) : bool = read.ContainsKey name
 
     static member Parameters: (string * float) list =

@@ -157,13 +157,14 @@ type Scalar<[<Measure>] 'u> internal (content: Expr[] * Notation) =
     static member private AtMost(a: Quantity, b: Quantity) : Inequality = Scalar<'u>.Below(b, a).Negated $"{a} ≤ {b}"
 
     member private this.Read() : float =
-        if Overrides.Active.IsNone && not Taping.IsSteering then
-            for leaf in Expr.leaves this.Parts do
-                match leaf with
-                | Leaf.Number number when number.IsParameter ->
-                    Host.NoteRead number.Name
-                    number.HasLeft <- true
-                | _ -> ()
+        for leaf in Expr.leaves this.Parts do
+            match leaf with
+            | Leaf.Number number when number.IsParameter && Overrides.Active.IsSome ->
+                Host.ReadInCases[number.Name] <- ()
+            | Leaf.Number number when number.IsParameter && not Taping.IsSteering ->
+                Host.NoteRead number.Name
+                number.HasLeft <- true
+            | _ -> ()
 
         Taping.Read(Readout.Number(this.Parts[0], this.Notation.Text), (fun () -> this.Numbers[0]))
 

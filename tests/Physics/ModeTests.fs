@@ -141,6 +141,29 @@ let private ofCases =
 
           let value, _ = Modes.onset (layer, "rayleigh of the modes", 500.0, 800.0, 1)
           expectNear 3.0 value (27.0 / 4.0 * Math.PI ** 4.0) "Rayleigh number")
+      testCase "an undamped layer diverges where a negative spring outweighs its stiffness" (fun () ->
+          let push = parameter "push of the bed" 1.0<N / m^4>
+
+          let bed (state: State) =
+              [ Effect.load (dx everywhere (push * dot state.Displacement (test state.Velocity))) ]
+
+          let column = Mesh.rectangle (0.2<m>, 1.0<m>, (1, 8)) |> Mesh.periodic "left" "right"
+          let held = [ on "bottom" clamped; on "top" tractionFree ]
+          let layer = case "layer" ([ mesh column; solid "domain" elastic; extend "bed" bed ] @ held)
+          let value, _ = Modes.onset (layer, "push of the bed", 0.0, 5.0, 1)
+          expectNear 1e-3 value (Math.PI * Math.PI / 4.0) "the square of the quarter wave's frequency")
+      testCase "an onset is refused by a parameter that a part of the case has made a plain number" (fun () ->
+          let stiffness = parameter "stiffness of the bed" 1.0<N / m^4>
+
+          let bed (state: State) =
+              let spring = stiffness - 2.0 * stiffness.Value
+              [ Effect.load (dx everywhere (spring * dot state.Displacement (test state.Velocity))) ]
+
+          let bedded =
+              bar [ solid "domain" elastic; on (anyOf [ "top"; "bottom"; "right" ]) tractionFree; extend "bed" bed ]
+
+          expectError [ "has read the Value"; "stiffness of the bed" ] (fun () ->
+              Modes.onset (bedded, "stiffness of the bed", 0.0, 5.0) |> ignore))
       testCase "a coefficient that an action sets from the state is refused by name" (fun () ->
           let hidden (state: State) =
               let spring = variable "hidden spring" 0.0<N / m^3>

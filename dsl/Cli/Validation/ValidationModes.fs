@@ -69,5 +69,5 @@ let studies: Study list =
       long
           "flutter"
           "The inflow at which the flag of FSI3 starts to flutter, and a run just above it"
-          [ one (trial "fsi3" "refine=1 --onset=inflow:1:2 --near=5.4") [ shown onset; shown angular ]
-            againstRun "refine=1 inflow=1.6" "end=7" ] ]
+          [ one (trial "fsi3" "mesh=turek.msh refine=1 --onset=inflow:1:2 --near=5.4") [ shown onset; shown angular ]
+            againstRun "mesh=turek.msh refine=1 inflow=1.6" "end=7" ] ]

@@ -99,6 +99,8 @@ type Modes =
         if stable = unstable || not (Double.IsFinite(float (stable - unstable))) then
             refuse $"The search for an onset needs two different, finite values of {parameter}."
 
+        // Only what this set-up reads would stay behind when the parameter changes.
+        Host.ReadInCases.TryRemove parameter |> ignore
         let analysis = Modes.Prepare(case, count, near, defaultArg dry false)
 
         Onset.keeping analysis parameter (fun () ->

@@ -40,7 +40,7 @@ let private parameterOf (analysis: ModalAnalysis) (name: string) : NumberSymbol 
                 String.concat ", " (List.map fst Host.Parameters)
 
         refuse $"The script has no parameter \"{name}\". Its parameters are: {known}."
-    | _ when Host.WasRead name ->
+    | _ when Host.WasRead name || Host.ReadInCases.ContainsKey name ->
         refuse (
             $"The script has read the Value of the parameter {name}, so a search cannot vary all that depends on it. "
             + $"Use {name} in expressions alone, or take the modes at several values with --set."
@@ -111,6 +111,23 @@ let find (analysis: ModalAnalysis) (name: string) (stable: float, unstable: floa
 
     let range = stable - unstable
 
+    /// Without damping, the growth is zero all over the stable side, and tells a secant nothing.
+    let rec bisect (growing: Point) (still: float) : Point =
+        if abs (still - growing.Value) < Tolerance * abs range then
+            number.Value <- growing.Value
+            system.Write(1.0, growing.State, 0.0, growing.State)
+            growing
+        else
+            let middle = (growing.Value + still) / 2.0
+            number.Value <- middle
+            system.Write(1.0, growing.State, 0.0, growing.State)
+            analysis.Settle true |> ignore
+            let pairs, _ = analysis.Search(rateOf growing.Pair, request 4 1e-8 None)
+
+            match pairs |> Array.filter (grows analysis) |> Array.sortBy _.Value.Real |> Array.tryHead with
+            | Some pair -> bisect (point middle pair) still
+            | None -> bisect growing middle
+
     /// `low` and `high` bound the onset, as shares of the way from the unstable end.
     let rec approach (values: int) (low: float, high: float option) (before: Point) (last: Point) : Point =
         let at (own: Point) = (own.Value - unstable) / range
@@ -124,7 +141,11 @@ let find (analysis: ModalAnalysis) (name: string) (stable: float, unstable: floa
             | None when before.Value = last.Value -> min 1.0 (low + 0.1)
             | None -> min 1.0 (if secant > low then min secant (low + 0.3) else low + 0.2)
 
-        if low >= 1.0 - 1e-12 then
+        let isUndamped = abs growth < 1e-7 * max last.Pair.Value.Magnitude analysis.Rate
+
+        if isUndamped && earlier > 0.0 && abs (at last - at before) > 100.0 * Tolerance then
+            bisect before last.Value
+        elif low >= 1.0 - 1e-12 then
             giveUp $"A mode grows at {name} = {shown stable} too. Begin the range where the case is stable."
         elif abs (next - at last) < Tolerance && next < 1.0 then
             last
