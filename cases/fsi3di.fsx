@@ -20,8 +20,8 @@ let channel =
         besidePlate z && abs (x - 0.25<m>) < 0.002<m> && abs (y - 0.2<m>) < 0.008<m>)
     |> Mesh.circle [ "cylinder"; "clamp" ] (0.2<m>, 0.2<m>) 0.05<m>
 
-// Two refinements make the cells beside the plate as thin as its Stokes layer, sqrt(2 nu / omega) = 7 mm. That takes hours
-// and 3 GB. With --set refine=1 it takes minutes, and the swing is a seventh too small.
+// Two refinements make the cells beside the plate as thin as its Stokes layer, sqrt(2 nu / omega) = 7 mm. That takes
+// hours and 3 GB. With --set refine=1 it takes minutes, and the swing is a seventh too small.
 case "fsi3di" [
     mesh (Mesh.refine 2 channel)
     fluid "fluid" (Fluid.newtonian (density = 1000.0<kg / m^3>, viscosity = viscosity))

@@ -1,6 +1,6 @@
 namespace FsiDsl.Kernels;
 
-/// <summary>What a rank builds its levels from: the unrefined cells that it holds, with their points and data.</summary>
+/// <summary>What a rank builds its levels from: its unrefined cells, with their points and data.</summary>
 /// <param name="Source">Those cells, numbered from zero and without groups. In a serial run, the whole mesh.</param>
 /// <param name="IsCurved">Whether any cell of the whole mesh has nodes of degree 2.</param>
 /// <param name="Cells">The unrefined level. A cell's parent is its index in <paramref name="Source"/>.</param>

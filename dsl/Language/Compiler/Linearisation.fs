@@ -147,7 +147,8 @@ type internal Linearisation(domain: Domain, unknowns: FieldSymbol list, placed: 
                                    List.contains term.Place group.Places && term.Quadrature = group.Quadrature)
                        elif own |> List.exists (snd >> List.isEmpty >> not) then
                            let own =
-                               [ for mapping, some in own -> mapping, (if stabilised then withDiffusion some else some) ]
+                               own
+                               |> List.map (fun (map, some) -> map, (if stabilised then withDiffusion some else some))
 
                            let programs = Splitting.programs domain (fields rows, fields columns) original.IsSome own
                            let isPenalty = rows = columns && arePenalised (fields rows) group (List.collect snd sets)

@@ -40,7 +40,9 @@ type internal PencilSystem(evolving: Evolving, equations: Integral list, conditi
     let covectors = [| bordersBy unknowns; bordersBy rates |]
 
     let borders =
-        [| for columns, rows in covectors -> Border(columns |> Array.map _.Values, [| for row in rows -> row.Values |]) |]
+        [| for columns, rows in covectors do
+               let values = [| for row in rows -> row.Values |]
+               Border(columns |> Array.map _.Values, values) |]
 
     let pencil =
         let matrix (which: int) =

@@ -1,4 +1,4 @@
-/// The value of a parameter at which a mode starts to grow. The mode that grows fastest at the unstable end of a range
+/// The value of a parameter at which a mode starts to grow. The fastest of the first growing modes in a range
 /// is followed by the secant method, with the steady state and the eigenvector of one value as the start of the next.
 module internal FsiDsl.Onset
 
@@ -167,12 +167,19 @@ let find (analysis: ModalAnalysis) (name: string) (stable: float, unstable: floa
         | Some other -> descend (point found.Value other)
         | None -> found
 
-    number.Value <- unstable
+    // Steady states are hard to find far beyond an onset, and may be several, so start at the stable end.
+    number.Value <- stable
     analysis.Settle false |> ignore
 
-    match leading analysis near count with
-    | Some pair ->
-        let found = descend (point unstable pair)
+    let growingAt (share: float) =
+        let value = unstable + share * range
+        number.Value <- value
+        analysis.Settle true |> ignore
+        leading analysis near count |> Option.map (point value)
+
+    match List.tryPick growingAt [ 0.5; 0.25; 0.0 ] with
+    | Some start ->
+        let found = descend start
         found.Value, rateOf found.Pair
     | None ->
         giveUp (
