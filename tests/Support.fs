@@ -15,6 +15,21 @@ let inTemporaryFolder (body: string -> 'a) =
     finally
         folder.Delete true
 
+/// A parameter is known to the whole process, and would enter the identity of other tests' runs. So tests that declare
+/// one run alone, and each forgets its own.
+let withParameters (tests: Test) : Test =
+    let forgetting (name: string) (code: TestCode) =
+        match code with
+        | Sync body ->
+            testCase name (fun () ->
+                try
+                    body ()
+                finally
+                    Host.ForgetScript())
+        | _ -> invalidArg (nameof tests) "Only plain test cases can be run alone."
+
+    testSequenced (Test.replaceTestCode forgetting tests)
+
 let expectNear (tolerance: float) (actual: float) (expected: float) what =
     if not (abs (actual - expected) <= tolerance) then
         failtest $"{what}: got {actual}, expected {expected} within {tolerance}"

@@ -224,13 +224,8 @@ let private idle =
     )
 
 let private settings =
-    // A parameter is known to the whole process, and would enter the identity of other tests' runs.
-    [ testSequenced
+    [ withParameters
       <| testCase "withSettings gives each simulation its own value of a parameter" (fun () ->
-          use _ =
-              { new System.IDisposable with
-                  member _.Dispose() = Host.ForgetScript() }
-
           let pull = parameter "pull of the bar" 0.2<Pa>
           let seen = Probe<Pa>("Pa", (fun _ -> (fun () -> [| pull.Value |]), []))
           let plain = bar strip elastic (traction (pull * along)) [ steady; record "seen" seen ]
@@ -251,12 +246,8 @@ let private settings =
           expectWarning "has read the Value" (pulling "1").State.Mesh
           expectError [ "finite number" ] (fun () -> pulling "much" |> ignore))
 
-      testSequenced
+      withParameters
       <| testCase "a parameter hides the scheme's setting of the same name" (fun () ->
-          use _ =
-              { new System.IDisposable with
-                  member _.Dispose() = Host.ForgetScript() }
-
           let pull = parameter "pressure" 0.2<Pa> * parameter "n" 1.0
           let plain = bar strip elastic (traction (pull * along)) [ steady ]
           let result = finished (withSettings [ "pressure", "0.002"; "n", "200" ] plain)

@@ -319,3 +319,4 @@ let tests =
               minimise (misfit, [ shear; height ], beam, tolerance = 1e-6) |> ignore
               expectNear 1e-3 shear.Value 1.6 "the shear modulus"
               expectNear 1e-3 height.Value 1.3 "the height" ]
+    |> withParameters

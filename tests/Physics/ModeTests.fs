@@ -181,4 +181,4 @@ let private ofCases =
           expectError [ "hidden spring"; "cannot linearise" ] (fun () -> Modes.find (sprung, 1) |> ignore)) ]
 
 [<Tests>]
-let tests = testList "modes" (bare @ ofCases)
+let tests = testList "modes" (bare @ ofCases) |> withParameters
