@@ -141,6 +141,36 @@ let private ofCases =
 
           let value, _ = Modes.onset (layer, "rayleigh of the modes", 500.0, 800.0, 1)
           expectNear 3.0 value (27.0 / 4.0 * Math.PI ** 4.0) "Rayleigh number")
+      testCase "a thin ring breathes about its axis" (fun () ->
+          let section =
+              Mesh.rectangle (0.02<m>, 0.02<m>, (1, 1))
+              |> Mesh.map (fun (x, y, z) -> x, y + 0.99<m>, z)
+              |> Mesh.axisymmetric
+
+          let free = on (anyOf [ "top"; "bottom"; "right" ]) tractionFree
+          let ring = case "ring" [ mesh section; solid "domain" elastic; on "left" symmetry; free ]
+          Modes.find(ring, 1, dry = true).Modes.Head |> expectRate 1e-3 (0.0, sqrt 3.0))
+      testCase "a stretched strip rings as a string with a little stiffness" (fun () ->
+          let strip =
+              case
+                  "strip"
+                  [ mesh (Mesh.rectangle (1.0<m>, 0.001<m>, (60, 1)))
+                    solid "domain" (Solid.stVenantKirchhoff (1.0<kg / m^3>, young = 1e3<Pa>, poisson = 0.0))
+                    on "left" clamped
+                    on "right" (displacement (vector (1e-3<m>, 0.0<m>)))
+                    on (anyOf [ "top"; "bottom" ]) tractionFree ]
+
+          let bending = sqrt (1e-3 / 12.0)
+
+          Modes.find(strip, 1, dry = true).Modes.Head
+          |> expectRate 5e-3 (0.0, Math.PI * (1.0 + 2.0 * bending)))
+      testCase "a Maxwell layer has the root of its cubic" (fun () ->
+          let column = Mesh.rectangle (0.2<m>, 1.0<m>, (1, 8)) |> Mesh.periodic "left" "right"
+          let law = elastic + Solid.maxwell (1.0<Pa>, 1.0<s>)
+          let layer = case "layer" [ mesh column; solid "domain" law; on "bottom" clamped; on "top" tractionFree ]
+          // s³ + s² + 2 ω² s + ω² = 0, with ω = π/2.
+          Modes.find(layer, 1, 0.35<Hz>, dry = true).Modes.Head
+          |> expectRate 1e-4 (-0.23669876, Math.Tau * 0.34244151))
       testCase "an undamped layer diverges where a negative spring outweighs its stiffness" (fun () ->
           let push = parameter "push of the bed" 1.0<N / m^4>
 
