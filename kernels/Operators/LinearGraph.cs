@@ -79,6 +79,40 @@ internal sealed class LinearGraph
         return y;
     }
 
+    /// <summary>
+    /// The same for a table on a simplex. At the points of a symmetric rule many nodes have equal weights, and many
+    /// points need the same sums of those nodes, so each sum is formed once.
+    /// </summary>
+    public int[] MultiplyBySums(double[][] matrix, int[] x)
+    {
+        static long Rounded(double weight) => (long)Math.Round(weight * 1e9);
+        int[][] alike =
+        [
+            .. Enumerable.Range(0, x.Length)
+                .GroupBy(a => ListKey.Of(matrix.Select(row => Rounded(row[a])).Order()), (_, nodes) => nodes.ToArray()),
+        ];
+        if (alike.Length == x.Length)
+        {
+            return Multiply(matrix, x);
+        }
+
+        int Total(IEnumerable<int> nodes) => Sum(nodes.Select(a => (1.0, x[a])));
+        return Array.ConvertAll(matrix, row =>
+        {
+            List<(double, int)> common = [], own = [];
+            foreach (int[] nodes in alike)
+            {
+                IGrouping<long, int>[] equal =
+                    [.. nodes.GroupBy(a => Rounded(row[a])).OrderBy(group => (-group.Count(), Math.Abs(group.Key)))];
+                double usual = row[equal[0].First()];
+                common.Add((usual, Total(nodes)));
+                own.AddRange(equal.Skip(1).Select(group => (row[group.First()] - usual, Total(group))));
+            }
+
+            return Sum([(1, Sum(common)), .. own]);
+        });
+    }
+
     public List<Instruction> Forward(int lanes)
     {
         var code = new List<Instruction>();

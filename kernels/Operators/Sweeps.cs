@@ -272,7 +272,7 @@ internal sealed class Sweeps
             int[] Derivative(int k) =>
                 degree == 1
                     ? graph.Multiply(Table(dimension, 1, points, k), nodal)
-                    : graph.Multiply(
+                    : graph.MultiplyBySums(
                         Table(dimension, degree - 1, points, 0),
                         graph.Multiply(
                             Table(dimension, degree, PointSet.Simplex(dimension).Nodes(degree - 1), k),
@@ -280,7 +280,7 @@ internal sealed class Sweeps
                         )
                     );
             int[] Value(int k) =>
-                graph.Multiply(
+                graph.MultiplyBySums(
                     sampling.Lean
                         ? [.. LeanRule.Basis(dimension, degree)[range].Select(at => at.Select(jet => jet[k]).ToArray())]
                         : Table(dimension, degree, points, 0),

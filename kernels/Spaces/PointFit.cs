@@ -10,18 +10,16 @@ internal static class PointFit
 {
     private static readonly ConcurrentDictionary<(PointSet, int), double[][]> Known = new();
 
-    /// <summary>The least degree with a node for each point of a rule. It may be above the highest degree.</summary>
-    public static int Degree(Shape shape, int size)
+    /// <summary>
+    /// The degree that holds the values at the points of a rule. It is above the highest degree for the rules on a
+    /// simplex that have more than three points a direction.
+    /// </summary>
+    public static int Degree(Shape shape, int size) => (ReferenceCell.Of(shape).Simplices[0], size) switch
     {
-        (int degree, int points) = (size - 1, PointSet.Quadrature(shape, -1, size).Factors[0].Points.Length);
-        ReferenceCell section = PointSet.Simplex(ReferenceCell.Of(shape).Simplices[0]);
-        while (degree <= ReferenceCell.HighestDegree && section.NodeCount(degree) < points)
-        {
-            degree++;
-        }
-
-        return degree;
-    }
+        (1, _) or (_, <= 2) or (2, 3) => size - 1,
+        (_, 3) => size,
+        _ => ReferenceCell.HighestDegree + 1,
+    };
 
     /// <summary>By node and point, the weight of the point's value in the node's.</summary>
     public static double[][] Weights(PointSet points, int degree) =>
