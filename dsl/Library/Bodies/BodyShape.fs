@@ -36,7 +36,12 @@ module internal Surface =
 /// one direction. So the surface may be open where a wall or a plane of symmetry runs along that direction.
 [<Sealed>]
 type internal BodyShape(mesh: Mesh, boundary: string, directions: Vector<1> list) =
-    let over (integrand: Scalar<'u>) = Surface.atStart mesh boundary integrand
+    /// What cancels by symmetry is exactly zero. Its rounding would give the body's equations other terms on another
+    /// number of ranks, and a run could then not be resumed there.
+    let over (integrand: Scalar<'u>) =
+        let sum = Surface.atStart mesh boundary integrand
+        if abs sum <= 1e-13 * Surface.atStart mesh boundary (abs integrand) then 0.0<_> else sum
+
     let area = lazy (over (constant 1.0))
 
     let vectorOf (value: Vector<1> -> float<'u>) : Vector<'u> =
