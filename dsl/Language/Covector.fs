@@ -32,13 +32,16 @@ type internal PulledBackForm =
         )
 
 /// A form that is linear in the test functions of a system, as a vector with an entry for each unknown.
+/// If some cells are `wanted`, the entries at nodes of other cells are incomplete.
 [<Sealed>]
-type internal Covector(domain: Domain, layout: Layout, unknowns: FieldSymbol list, form: PulledBackForm) =
+type internal Covector
+    (domain: Domain, layout: Layout, unknowns: FieldSymbol list, form: PulledBackForm, ?wanted: int -> bool) =
     let ofFields =
         LinearForm(
             layout,
             [| for group, integrand in form.Integrands do
-                   yield! Linearisation.Tested(domain, unknowns, group, integrand) |]
+                   yield! Linearisation.Tested(domain, unknowns, group, integrand) |],
+            wanted |> Option.map (fun isWanted -> System.Func<int, bool> isWanted) |> Option.toObj
         )
 
     let tests = Fields.globalLeaves Source.Test unknowns

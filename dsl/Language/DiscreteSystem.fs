@@ -130,7 +130,16 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
     let layout = whole.Layout
     let form = PulledBackForm.Of(placed, Sampling.lumped domain integrals)
     let covector (own: PulledBackForm) = Covector(domain, layout, unknowns, own)
-    let residual = covector form
+
+    // A field that is solved for on faces alone has no equations in the cells away from those.
+    let residual =
+        match unknowns with
+        | [ field ] when not (surface field).IsEmpty ->
+            let counts, numbering = field.Data.Numbering.FacesAt(surface field), field.Data.Numbering
+            let touches cell = numbering.Nodes(cell).ToArray() |> Array.exists (fun node -> counts[node] > 0.0)
+            Covector(domain, layout, unknowns, form, touches)
+        | _ -> covector form
+
     let offsetOf (term: PairTerm) = layout.Offsets[List.findIndex ((=) term.Field) unknowns]
     let noise = lazy (LinearForm(layout, linearisation.RoundingNoise))
     let expressions = form.Lumped :: List.collect (fun (group: Placed) -> group.Expressions) placed

@@ -23,6 +23,8 @@ internal sealed unsafe class DenseFront(int stride)
 
     private int Size => stride - dropped;
 
+    public ref double this[int i, int j] => ref entries[((dropped + i) * stride) + dropped + j];
+
     public Span<double> Row(int i) => entries.AsSpan(((dropped + i) * stride) + dropped, Size);
 
     /// <summary>Forgets the first rows and columns.</summary>

@@ -32,6 +32,7 @@ internal sealed class FrontTree
 
     // For a tree by minimum degree, the better of it and that by dissection, once they have been compared.
     private FrontTree? best;
+    private FrontEntries? entriesOfFronts;
 
     private FrontTree(SparseMatrix matrix, int[] order)
     {
@@ -131,6 +132,8 @@ internal sealed class FrontTree
     /// <summary>Whether the factors have at most so many entries. Those far beyond get no second analysis.</summary>
     public static bool Fits(SparseMatrix matrix, long entries) =>
         ByMinimumDegree(matrix).Entries <= MostGain * entries && Of(matrix).Entries <= entries;
+
+    public FrontEntries EntriesOf(SparseMatrix matrix) => entriesOfFronts ??= new FrontEntries(this, matrix);
 
     /// <summary>For each front its thread. Subtrees of a small share of the work go to the least busy.</summary>
     public int[] Takers(int threads)

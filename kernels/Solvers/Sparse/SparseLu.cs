@@ -15,13 +15,11 @@ internal sealed unsafe class SparseLu<T>
     // Relative to the scaled matrix, whose diagonal is of size one.
     private const double Perturbation = 1e-8;
 
-    private const int MostMirrored = 1_500_000;
     private const double FlopsWorthSharing = 1e7;
 
     private readonly FrontTree tree;
     private readonly SparseMatrix matrix;
     private readonly int[] order;
-    private readonly int[] place;
     private readonly List<Front> fronts;
 
     // A solve streams through these and the factors, and follows no reference. The lower factors lie in the fronts'
@@ -36,8 +34,8 @@ internal sealed unsafe class SparseLu<T>
     private readonly AlignedArray<T> work;
     private readonly AlignedArray<T> gathered;
 
-    // For each entry of a matrix that is small enough to be factored often, the place of its transpose.
-    private readonly int[]? mirrors;
+    // Front by front, the matrix's entries that it is the first to hold.
+    private readonly FrontEntries entries;
     private AlignedArray<T> factors = new(0);
 
     /// <summary>Analyses the pattern. Nothing is factored yet.</summary>
@@ -45,11 +43,9 @@ internal sealed unsafe class SparseLu<T>
     {
         int n = matrix.RowCount;
         tree = FrontTree.Of(matrix);
-        (this.matrix, order, place, fronts) = (matrix, tree.Order, tree.Place, tree.Fronts);
+        (this.matrix, order, fronts, entries) = (matrix, tree.Order, tree.Fronts, tree.EntriesOf(matrix));
         (Entries, FactorFlops) = (tree.Entries, tree.Flops);
         (scale, work, gathered, stored) = (new double[n], new(n), new(n), new Stored[fronts.Count]);
-        int[] next = [.. matrix.Starts];
-        mirrors = matrix.Starts[n] <= MostMirrored ? Array.ConvertAll(matrix.Columns, column => next[column]++) : null;
         frontRows = [.. fronts.SelectMany(front => front.Rows)];
         inParent = new int[frontRows.Length];
         int[] local = new int[n];
@@ -97,12 +93,11 @@ internal sealed unsafe class SparseLu<T>
         int[]? takers = team is null ? null : tree.Takers(team.Size);
         void Take(int part)
         {
-            int[] local = new int[order.Length];
             for (int f = 0; f < fronts.Count; f++)
             {
                 if (takers is null || takers[f] == part)
                 {
-                    Eliminate(f, updates, local, perturbed, part == FrontTree.AllThreads ? team : null);
+                    Eliminate(f, updates, perturbed, part == FrontTree.AllThreads ? team : null);
                 }
             }
         }
@@ -220,13 +215,9 @@ internal sealed unsafe class SparseLu<T>
 
     /// <summary>Assembles a front from the matrix and its children's updates, and leaves its own update.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Eliminate(int f, DenseFront?[] updates, int[] local, bool[] perturbed, Team? team)
+    private void Eliminate(int f, DenseFront?[] updates, bool[] perturbed, Team? team)
     {
         (Front front, int m) = (fronts[f], stored[f].Count);
-        for (int i = 0; i < m; i++)
-        {
-            local[front.Rows[i]] = i;
-        }
 
         // A long run of columns is cut into fronts that differ only by their pivots, and these share their memory.
         int heir = -1;
@@ -236,7 +227,7 @@ internal sealed unsafe class SparseLu<T>
         }
 
         DenseFront dense = heir < 0 ? new DenseFront(m) : updates[heir]!;
-        Fill(front, dense, local, perturbed);
+        Fill(f, dense, perturbed);
         foreach (int child in front.Children)
         {
             if (child != heir)
@@ -255,9 +246,15 @@ internal sealed unsafe class SparseLu<T>
     }
 
     /// <summary>Scales to a unit diagonal. Where there is none, the Schur complement's or the row's size.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool[] Scale()
     {
-        double[] diagonal = [.. Enumerable.Range(0, order.Length).Select(matrix.Diagonal)];
+        (double[] diagonal, bool[] perturbed) = (new double[order.Length], new bool[order.Length]);
+        for (int i = 0; i < order.Length; i++)
+        {
+            diagonal[i] = entries.Diagonals[i] < 0 ? 0 : matrix.Values[entries.Diagonals[i]];
+        }
+
         for (int i = 0; i < order.Length; i++)
         {
             double size = Math.Abs(diagonal[i]);
@@ -276,33 +273,30 @@ internal sealed unsafe class SparseLu<T>
             }
 
             scale[i] = size == 0 ? 0 : 1 / Math.Sqrt(size);
+            perturbed[i] = diagonal[i] == 0 && size > 0;
         }
 
-        return [.. diagonal.Select((entry, i) => entry == 0 && scale[i] > 0)];
+        return perturbed;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Fill(Front front, DenseFront dense, int[] local, bool[] perturbed)
+    private void Fill(int f, DenseFront dense, bool[] perturbed)
     {
-        for (int j = 0; j < front.Pivots; j++)
+        int[] rows = fronts[f].Rows;
+        Span<double> scales = rows.Length <= 1_024 ? stackalloc double[rows.Length] : new double[rows.Length];
+        for (int i = 0; i < rows.Length; i++)
         {
-            int row = order[front.Rows[j]];
-            Span<double> own = dense.Row(j);
-            for (int k = matrix.Starts[row]; k < matrix.Starts[row + 1]; k++)
-            {
-                int column = matrix.Columns[k];
-                if (place[column] >= front.Rows[j])
-                {
-                    (double both, int at) = (scale[row] * scale[column], local[place[column]]);
-                    own[at] += both * matrix.Values[k];
-                    if (at != j)
-                    {
-                        dense.Row(at)[j] += both * matrix.Values[mirrors?[k] ?? matrix.Position(column, row)];
-                    }
-                }
-            }
+            scales[i] = scale[order[rows[i]]];
+        }
 
-            own[j] -= perturbed[row] ? Perturbation : 0;
+        foreach ((int entry, ushort i, ushort j) in entries.Of(f))
+        {
+            dense[i, j] += scales[i] * scales[j] * matrix.Values[entry];
+        }
+
+        for (int j = 0; j < fronts[f].Pivots; j++)
+        {
+            dense[j, j] -= perturbed[order[rows[j]]] ? Perturbation : 0;
         }
     }
 

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -54,6 +55,7 @@ internal sealed unsafe class RowMap
         share.Level.Constraints.Apply(local);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private ref double At(double[] assembled, int row) =>
         ref row < Owned ? ref assembled[row] : ref ghosts[row - Owned];
 }

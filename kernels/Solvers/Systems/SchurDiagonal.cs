@@ -1,6 +1,5 @@
 using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
 
@@ -15,15 +14,15 @@ internal sealed unsafe class SchurDiagonal
     private readonly AlignedArray<double> inverseDiagonal;
     private readonly AlignedArray<double> result;
     private readonly int[] sharesToCome;
-    private readonly Dictionary<int, double>?[] columns;
-    private readonly ConcurrentBag<Dictionary<int, double>> spareColumns = [];
+    private readonly Column?[] columns;
+    private readonly ConcurrentBag<Column> spareColumns = [];
     private readonly HashSet<int> shared;
     private readonly ConcurrentDictionary<(int Row, int Column), double> atBorder = [];
 
     private SchurDiagonal(Operator<double> matrix, AlignedArray<double> inverseDiagonal, AlignedArray<double> result)
     {
         (this.matrix, this.inverseDiagonal, this.result) = (matrix, inverseDiagonal, result);
-        (sharesToCome, columns) = (new int[result.Length], new Dictionary<int, double>?[result.Length]);
+        (sharesToCome, columns) = (new int[result.Length], new Column?[result.Length]);
         shared = [.. matrix.Columns.Exchange.Shared];
     }
 
@@ -86,9 +85,11 @@ internal sealed unsafe class SchurDiagonal
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int Entry(CellKernel<double> kernel, int batch, Access read, int slot, int lane) =>
         matrix.Columns.Offsets[read.Field] + CellMatrices.Entry(read, batch, slot, lane, kernel.Lanes);
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void CountShares(CellKernel<double> kernel, Access read)
     {
         for (int batch = 0; batch < kernel.Batches; batch++)
@@ -109,20 +110,18 @@ internal sealed unsafe class SchurDiagonal
         for (int lane = 0; lane < kernel.CellsIn(batch); lane++)
         {
             int entry = Entry(kernel, batch, read, slot, lane);
-            Dictionary<int, double> column = columns[entry] ??= spareColumns.TryTake(out var spare) ? spare : [];
+            Column column = columns[entry] ??= spareColumns.TryTake(out Column? spare) ? spare : new();
             foreach (Access write in kernel.Writes)
             {
-                uint* indices = write.Indices.Pointer + ((long)batch * write.Stride);
-                for (int c = 0; c < write.Components; c++)
+                (int stride, int components) = (write.Stride, write.Components);
+                uint* indices = write.Indices.Pointer + ((long)batch * stride);
+                double* shares = memory + (write.NodalSlot * kernel.Lanes);
+                for (int i = lane, offset = matrix.Rows.Offsets[write.Field]; i < stride; i += kernel.Lanes)
                 {
-                    double* shares = memory + (write.NodalSlot * kernel.Lanes) + (c * write.Stride);
-                    for (int i = lane; i < write.Stride; i += kernel.Lanes)
+                    int place = column.Find(offset + (int)indices[i], components);
+                    for (int c = 0; c < components; c++)
                     {
-                        int row = matrix.Rows.Offsets[write.Field] + c + (int)indices[i];
-                        if (inverseDiagonal.Pointer[row] != 0)
-                        {
-                            CollectionsMarshal.GetValueRefOrAddDefault(column, row, out _) += shares[i];
-                        }
+                        column.Values[place + c] += shares[(c * stride) + i];
                     }
                 }
             }
@@ -135,11 +134,12 @@ internal sealed unsafe class SchurDiagonal
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AddSquares(int entry, Dictionary<int, double> column)
+    private void AddSquares(int entry, Column column)
     {
-        bool isShared = shared.Contains(entry);
-        foreach ((int row, double value) in column)
+        bool isShared = shared.Count > 0 && shared.Contains(entry);
+        for (int k = 0; k < column.Count; k++)
         {
+            (int row, double value) = (column.Rows[k], column.Values[k]);
             result.Pointer[entry] += inverseDiagonal.Pointer[row] * value * value;
             if (isShared && shared.Contains(row))
             {
@@ -147,9 +147,45 @@ internal sealed unsafe class SchurDiagonal
             }
         }
 
-        column.Clear();
+        column.Count = 0;
         spareColumns.Add(column);
         columns[entry] = null;
+    }
+
+    /// <summary>The entries of one column so far. It is short enough to be searched.</summary>
+    private sealed class Column
+    {
+        private int[] rows = new int[64];
+        private double[] values = new double[64];
+
+        public int[] Rows => rows;
+
+        public double[] Values => values;
+
+        public int Count { get; set; }
+
+        /// <summary>The place of a node's first row, which its other rows follow. New ones start at zero.</summary>
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        public int Find(int row, int components)
+        {
+            if (rows.AsSpan(0, Count).IndexOf(row) is >= 0 and int known)
+            {
+                return known;
+            }
+
+            if (Count + components > rows.Length)
+            {
+                Array.Resize(ref rows, 2 * (Count + components));
+                Array.Resize(ref values, rows.Length);
+            }
+
+            for (int c = 0; c < components; c++, Count++)
+            {
+                (rows[Count], values[Count]) = (row + c, 0);
+            }
+
+            return Count - components;
+        }
     }
 
     /// <summary>A rank's share of an entry. Row and column count among the entries that two ranks share.</summary>
