@@ -65,6 +65,10 @@ type Smoother internal (recipe: Smoothing, text: string) =
     static member gmres(steps: int) : Smoother =
         Smoother({ Steps = MinimalResidualRecipe(Smoother.Count("steps", steps), false) }, $"gmres {steps}")
 
+    static member incompleteLu(?steps: int) : Smoother =
+        let steps = Smoother.Count("steps", defaultArg steps 1)
+        Smoother({ Steps = IncompleteLuRecipe steps }, if steps = 1 then "incompleteLu" else $"incompleteLu {steps}")
+
     static member zulehner
         (velocity: Smoother, ?symmetric: bool, ?sweeps: int, ?schurDegree: int, ?schurSteps: int)
         : Smoother =
@@ -91,6 +95,12 @@ type Preconditioner internal (builder: Builder, text: string) =
 
         if (smoother.Recipe.Steps :? ZulehnerRecipe) <> (isSaddle && target.Fields.Length > 1) then
             refuse "Smoother.zulehner is for saddle points, and the others are not. Or split it with blockTriangular."
+
+        match smoother.Recipe.Steps, target.Fields with
+        | :? IncompleteLuRecipe, [ field ] when field.Components <= 3 -> ()
+        | :? IncompleteLuRecipe, _ ->
+            refuse "Smoother.incompleteLu is for one scalar or vector field. Split a larger system with byFields."
+        | _ -> ()
 
         smoother.Recipe.Steps
 
@@ -211,9 +221,7 @@ type Preconditioner internal (builder: Builder, text: string) =
         let build (target: Target) : PreconditionerRecipe =
             let system (form: Equation) = target.With(form.Integrals, target.Fields).System
 
-            // A Laplacian on stretched cells needs a high degree, and more so under convection.
-            let polynomial degree ratio = ChebyshevRecipe(degree, ratio, 0.0, 0.0)
-            let smoother = if convection.IsSome then polynomial 8 80.0 else polynomial 6 40.0
+            let smoother = IncompleteLuRecipe 1
 
             let ofLaplacian (form: Equation) =
                 { target.With(form.Integrals, Linearisation.Unknowns form.Integrals) with
@@ -228,9 +236,9 @@ type Preconditioner internal (builder: Builder, text: string) =
 
             let ofMass: PreconditionerRecipe =
                 if weighted.Linearisation.AllEntries |> List.forall _.Trial.Derivative.IsNone then
-                    SmoothingRecipe(polynomial 3 (if target.Domain.Dimension = 2 then 10.0 else 20.0))
+                    SmoothingRecipe smoother
                 else
-                    MultigridRecipe(polynomial 3 20.0, 1, false)
+                    MultigridRecipe(ChebyshevRecipe(3, 20.0, 0.0, 0.0), 1, false)
 
             SchurRecipe(
                 SubstituteRecipe(weighted.System, ofMass),

@@ -44,6 +44,10 @@ type Smoother =
     /// Steps of GMRES on the diagonal. It needs no eigenvalue bound, and suits any convection.
     static member gmres: steps: int -> Smoother
 
+    /// `steps` corrections (1) by incomplete LU factors, for one scalar or vector field. All components share the
+    /// factors of one assembled matrix, so it suits a flow, with its inertia and convection, and not a solid.
+    static member incompleteLu: ?steps: int -> Smoother
+
     /// Zulehner's smoother for a whole saddle point. In the notation of Wichrowski and others, the Chebyshev
     /// iteration `velocity` has degree k_A, `sweeps` is m, `schurDegree` is k_S and `schurSteps` is n_S. Those steps
     /// are MINRES if the system is `symmetric`, and BiCGStab otherwise.

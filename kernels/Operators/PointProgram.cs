@@ -217,12 +217,14 @@ internal sealed record Term(Place Place, int Quadrature, BoundProgram Program);
 /// <param name="Apply">From those and the argument's ports to the test function's.</param>
 /// <param name="Symmetric">The same without the terms that pair a field's value with its own gradient.</param>
 /// <param name="Diagonal">From the stored values to the results that <see cref="Diagonals"/> describes.</param>
+/// <param name="ComponentMean">For one field, the mean of the blocks that couple each component with itself.</param>
 /// <param name="Key">Equal for programs that compute the same from the same.</param>
 internal sealed record BilinearPrograms(
     BoundProgram SetUp,
     PointProgram Apply,
     Lazy<PointProgram> Symmetric,
     Lazy<PointProgram> Diagonal,
+    Lazy<BilinearPrograms> ComponentMean,
     NodeKey Key
 );
 

@@ -25,6 +25,7 @@ internal sealed class LinearSolver
     // What products in float may do to a residual, as a share of the terms that cancel in it.
     private const double RoundingError = 3e-7;
 
+    private readonly EarlierSolutions earlier;
     private PreconditionerRecipe recipe;
     private Krylov krylov;
     private bool stale;
@@ -35,10 +36,11 @@ internal sealed class LinearSolver
         Level = new Level<double>(system, system.Mesh, false);
         Garbage.MakeRoom(system.Mesh);
         Scaling = new Scaling(Level, euclidean);
+        earlier = new EarlierSolutions(Level.Layout, Scaling);
         Use(recipe, symmetric);
 
         // The point data of a smaller system stay in the cache.
-        if (Level.Layout.GlobalCount * (system.Mesh.Dimension == 3 ? 32 : 8) > system.Mesh.Machine.LargeSystem)
+        if (32 * Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem)
         {
             Level.Operator.PointData = PointData.Rounded;
         }
@@ -101,12 +103,18 @@ internal sealed class LinearSolver
     /// <summary>Brings the operator up to date, and the preconditioner too if that is due or asked for.</summary>
     public void Prepare(bool renew)
     {
-        stale |= Level.Operator.Update();
+        bool changed = Level.Operator.Update();
+        (stale, earlier.OperatorLasts) = (stale || changed, !changed);
         double[] now = Level.Operator.Numbers();
 
         // A new time step or stiffness changes every eigenvalue at once; a number that crosses zero is no such thing.
         bool jumped =
             numbers is null || numbers.Zip(now).Any(pair => pair.First / pair.Second is > 1.3 or (> 0 and < 0.77));
+        if (jumped)
+        {
+            earlier.Forget();
+        }
+
         if (numbers is null || (stale && (renew || jumped || Schedule.IsDue)))
         {
             Renew(renew || jumped || Schedule.IsFullDue);
@@ -114,7 +122,7 @@ internal sealed class LinearSolver
     }
 
     /// <summary>
-    /// Solves for x, from zero, until the scaled residual is at the target. It gives up after so many iterations, or
+    /// Solves for x, whatever it holds, until the scaled residual is at the target. It gives up after so many iterations, or
     /// when a cycle stalls and <paramref name="remedy"/> says that it has changed nothing.
     /// </summary>
     public (int Iterations, double Residual, bool Slow) Solve(
@@ -127,10 +135,9 @@ internal sealed class LinearSolver
     {
         Layout layout = Level.Layout;
         AlignedArray<double> residual = layout.Borrow<double>();
-        layout.Clear(x);
-        layout.Copy(right, residual);
         double first = Scaling.Norm(right),
-            norm = first;
+            start = Start(right, first, target, x, residual),
+            norm = start;
         int iterations = 0;
         for (bool hopeful = true, isExact = true; norm > target && iterations < most && hopeful;)
         {
@@ -144,8 +151,8 @@ internal sealed class LinearSolver
                 () => (taken, estimate) = krylov.Cycle(residual, x, aim, allowed, Symmetric)
             );
             iterations += taken;
-            bool doubtful = rounded && RoundingError * Scaling.NormOfTerms(x) > 0.3 * Math.Max(target, estimate);
-            if (estimate <= target && estimate > 1e-6 * norm && !doubtful)
+            bool doubtful = IsLostInRounding(x, Math.Max(target, estimate));
+            if (Math.Max(estimate, 1e-6 * norm) <= target && !doubtful)
             {
                 norm = estimate;
                 break;
@@ -178,12 +185,54 @@ internal sealed class LinearSolver
             hopeful = norm <= target || !isComparable || remedy(cycle) || !cycle.Stalled;
         }
 
+        if (first > target && norm <= target)
+        {
+            // Conjugate gradients leave their residual, and so give the solution's exact image.
+            layout.Combine(1, right, Symmetric ? -1 : 0, residual, residual);
+            earlier.Add(residual, first, x, iterations);
+        }
+
         layout.Return(residual);
-        double digits = Math.Log10(first / norm);
+        double digits = Math.Log10(start / norm);
         bool slow = Schedule.IsFresh && digits > 2 && iterations > SlowRate * digits;
         Schedule.NoteSolve(iterations, digits);
         return (iterations, norm, slow);
     }
+
+    /// <summary>Starts from a mix of earlier solutions, or else from zero, and gives the norm of the residual.</summary>
+    private double Start(
+        AlignedArray<double> right,
+        double size,
+        double target,
+        AlignedArray<double> x,
+        AlignedArray<double> residual
+    )
+    {
+        if (size > target && earlier.TryGuess(right, size, x))
+        {
+            Level.Constraints.Apply(x);
+            FindResidual(x, right, residual, size, roughly: true);
+            double norm = Scaling.Norm(residual);
+            if (norm <= target && IsLostInRounding(x, target))
+            {
+                FindResidual(x, right, residual, size, roughly: false);
+                norm = Scaling.Norm(residual);
+            }
+
+            if (norm < size)
+            {
+                return norm;
+            }
+        }
+
+        Level.Layout.Clear(x);
+        Level.Layout.Copy(right, residual);
+        return size;
+    }
+
+    /// <summary>Whether products in float cannot show that a solution's residual is as small as this.</summary>
+    private bool IsLostInRounding(AlignedArray<double> x, double residual) =>
+        Level.Operator.PointData == PointData.Rounded && RoundingError * Scaling.NormOfTerms(x) > 0.3 * residual;
 
     /// <summary>The solution is divided by the size of the right-hand side, to suit a product in float.</summary>
     private void FindResidual(

@@ -184,10 +184,28 @@ internal sealed unsafe partial class Layout
             }
         });
 
+    /// <summary>The products of x with other vectors in float, with no rounding but that of double.</summary>
+    [Collective]
+    public double[] PreciseDots(AlignedArray<float> x, List<AlignedArray<float>> others) =>
+        Sums(others.Count, (sums, _, start, length) =>
+        {
+            for (int k = 0; k < sums.Length; k++)
+            {
+                sums[k] += PreciseDot(x.Pointer + start, others[k].Pointer + start, length);
+            }
+        });
+
     /// <summary>Each field's sum of squares.</summary>
     [Collective]
     public double[] SquaresByField(AlignedArray<double> x) =>
         Sums(Spaces.Length, (sums, f, start, length) => sums[f] += Dot(x.Pointer + start, x.Pointer + start, length));
+
+    /// <summary>The same after each entry is multiplied by its weight.</summary>
+    [Collective]
+    public double[] SquaresByField(AlignedArray<double> weights, AlignedArray<double> x) =>
+        Sums(Spaces.Length, (sums, f, start, length) =>
+            sums[f] += Squares(weights.Pointer + start, x.Pointer + start, length)
+        );
 
     /// <summary>Runs add(sums, field, start, length) on tiles of the owned entries, and totals the sums.</summary>
     private double[] Sums(int count, Action<Span<double>, int, int, int> add)
@@ -239,6 +257,50 @@ internal sealed unsafe partial class Layout
         }
 
         return double.CreateTruncating(sum);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double Squares(double* weights, double* x, int count)
+    {
+        int width = Vector<double>.Count,
+            i = 0;
+        Vector<double> even = default,
+            odd = default;
+        for (; i + (2 * width) <= count; i += 2 * width)
+        {
+            Vector<double> first = Vector.Load(weights + i) * Vector.Load(x + i),
+                second = Vector.Load(weights + i + width) * Vector.Load(x + i + width);
+            (even, odd) = (even + (first * first), odd + (second * second));
+        }
+
+        double sum = Vector.Sum(even + odd);
+        for (; i < count; i++)
+        {
+            sum += weights[i] * x[i] * (weights[i] * x[i]);
+        }
+
+        return sum;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double PreciseDot(float* x, float* y, int count)
+    {
+        int i = 0;
+        Vector<double> low = default,
+            high = default;
+        for (; i + Vector<float>.Count <= count; i += Vector<float>.Count)
+        {
+            low += Vector.WidenLower(Vector.Load(x + i)) * Vector.WidenLower(Vector.Load(y + i));
+            high += Vector.WidenUpper(Vector.Load(x + i)) * Vector.WidenUpper(Vector.Load(y + i));
+        }
+
+        double sum = Vector.Sum(low + high);
+        for (; i < count; i++)
+        {
+            sum += (double)x[i] * y[i];
+        }
+
+        return sum;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

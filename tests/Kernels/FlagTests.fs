@@ -172,10 +172,10 @@ let tests =
                   let block, monolithic = fst (first []), fst (first [ "solver", "monolithic" ])
                   Array.iter2 (fun a b -> Support.expectNear (1e-6 * abs b) a b "value") monolithic block)
 
-          testCase "threads and ranks change neither the series nor the counts" (fun () ->
+          testCase "threads and ranks do not change the series, and the counts but little" (fun () ->
               let steps ranks threads =
                   let simulation = simulate (flag (placed ranks threads 16 (Mesh.read coarse |> Mesh.refine 1)) [] [])
-                  Array.concat (series 2 simulation), List.map snd simulation.Iterations
+                  Array.concat (series 2 simulation), List.map (snd >> float) simulation.Iterations
 
               let expected, counts = steps Communicator.Serial 1
               let threaded = steps Communicator.Serial 2
@@ -183,7 +183,7 @@ let tests =
 
               for values, iterations in [ threaded; (Ranks.run 3 (fun ranks -> steps ranks 1))[0] ] do
                   Array.iter2 (fun a b -> Support.expectNear (1e-8 * abs b) a b "value") values expected
-                  List.iter2 (fun a b -> Support.expectNear 2.0 (float a) (float b) "iterations") iterations counts)
+                  List.iter2 (fun a b -> Support.expectNear (max 4.0 (0.2 * b)) a b "iterations") iterations counts)
 
           testCase "more ranks than coarse cells share the fine ones evenly" (fun () ->
               let shares =

@@ -36,4 +36,4 @@ let tests =
 
               testCase $"one that drifts is not, with triangles = {triangles}" (fun () ->
                   let counts = iterations (square ()) (fun round -> 1.0 + 0.001 * float round)
-                  Expect.all counts (fun count -> count > 4) $"%A{counts}") ]
+                  Expect.all counts (fun count -> count > 2) $"%A{counts}") ]

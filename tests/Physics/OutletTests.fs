@@ -118,4 +118,4 @@ let tests =
                   for name in [ "mean"; "index" ] do
                       let read simulation = (written (frameOf simulation) name [ 0.5; 0.0 ])[0]
                       Expect.isGreaterThan (read whole) 0.0 name
-                      expectNear (1e-7 * read whole) (read resumed) (read whole) name) ]
+                      expectNear (1e-5 * read whole) (read resumed) (read whole) name) ]

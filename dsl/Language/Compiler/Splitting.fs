@@ -138,8 +138,17 @@ module internal Splitting =
                       else
                           coefficient Derivative.None axis ]
 
+    /// The mean of the entries that couple each component with itself, as entries of the first component.
+    let private componentMean (entries: Entry list) : Entry list =
+        [ for entry in entries do
+              if entry.Test.Index = entry.Trial.Index then
+                  ({ entry.Test with Index = 0 }, { entry.Trial with Index = 0 }),
+                  Expr.scale (1.0 / float entry.Test.Field.Components) entry.Value ]
+        |> collect
+        |> List.map (fun ((test, trial), value) -> { Test = test; Trial = trial; Value = value })
+
     /// The programs of a block. Each set of entries comes with the mapping of its integrals.
-    let programs
+    let rec programs
         (domain: Domain)
         (rows: FieldSymbol list, columns: FieldSymbol list)
         (isTransposed: bool)
@@ -197,5 +206,6 @@ module internal Splitting =
             apply,
             lazy (if convects then toPorts (build (isConvective >> not)) else apply),
             lazy (numbered Lowering.Output.Result (diagonal (domain.Dimension, isTransposed) rows all)).Code,
+            lazy (programs domain (rows, columns) isTransposed [ for map, own in sets -> map, componentMean own ]),
             List.fold (fun (key: NodeKey) (e: Expr) -> e.Key.Plus(3UL, key)) (NodeKey()) (stored @ List.map snd all)
         )

@@ -95,7 +95,7 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
         if mesh.Dimension = 2 then
             1.6, 1.0, Smoother.chebyshev (10, 120.0)
         else
-            0.7, 0.3, Smoother.chebyshev (6, 40.0)
+            1.2, 0.3, Smoother.chebyshev (6, 40.0)
 
     /// What a solid's own equation for its pressure adds to the Schur complement.
     let ownBlock (body: Body) (trial: Scalar<Pa>) =
@@ -144,16 +144,15 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
     let cycle smoother = Preconditioner.multigrid (smoother, oneSided = true)
 
     /// The solver of a system that is like this form, whose velocity block must be definite. `wind` carries the
-    /// momentum if convection is implicit. `viscosity` is that with which a fluid resists a change of its volume.
+    /// momentum if convection is implicit. `viscosity` is that with which a fluid resists a change of its volume, for a
+    /// form that has a grad-div term.
     member _.For(form: Form<W>, ?wind: Vector<m / s>, ?viscosity: FluidLaw -> Scalar<Pa s>) : Solver =
+        // A grad-div term couples the components, and the factors need a second step to make up for it.
+        let inFluid = Smoother.incompleteLu (if viscosity.IsSome then 2 else 1)
         let viscosity = defaultArg viscosity (fun law -> law.Viscosity(grad state.VelocityHistory.Extrapolated))
 
-        let inFluid, schur =
-            match wind with
-            | None -> Smoother.chebyshev (3, 12.0), Preconditioner.schur (mass viscosity, laplacian)
-            | Some wind ->
-                Smoother.chebyshev (6, 20.0, roundness = 0.6, skew = 1.2),
-                Preconditioner.schur (mass viscosity, laplacian, convection viscosity wind)
+        let convected = wind |> Option.map (fun wind -> convection viscosity wind :> Equation)
+        let schur = Preconditioner.schur (mass viscosity, laplacian, ?convection = convected)
 
         let blocks (inSolid: Preconditioner) (inFluid: Preconditioner) =
             let velocity = Preconditioner.inTurn [ state.Solid, inSolid; state.Fluid, inFluid ]

@@ -133,9 +133,12 @@ type internal GcsiForms(model: Model, state: State, options: GcsiOptions, volume
 
     member _.Stabiliser: Stabiliser = stabiliser
 
-    /// The viscosity with which a fluid resists a change of its volume.
-    member _.Viscosity(kind: Stabilisation, law: FluidLaw) : Scalar<Pa s> =
-        viscosity law + 0.5 * stabiliser.BulkViscosity(kind, law)
+    /// The viscosity with which a fluid resists a change of its volume, if it has a grad-div term.
+    member _.BulkViscosity(kind: Stabilisation) : (FluidLaw -> Scalar<Pa s>) option =
+        if kind = Stabilisation.Subscales then
+            Some(fun law -> viscosity law + 0.5 * stabiliser.BulkViscosity(kind, law))
+        else
+            None
 
     member _.Residual(stage: Stage, kind: Stabilisation) : Form<W> =
         if options.ExactTangent then

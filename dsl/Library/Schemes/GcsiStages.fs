@@ -115,7 +115,7 @@ type internal GcsiStages(model: Model, choices: GcsiChoices, stages: Stage list,
 
             fun stage kind ->
                 let wind = if stage = Corrector then Some forms.Wind else None
-                block.For(forms.Definite(stage, kind), ?wind = wind, viscosity = fun law -> forms.Viscosity(kind, law))
+                block.For(forms.Definite(stage, kind), ?wind = wind, ?viscosity = forms.BulkViscosity kind)
 
     let energy =
         List.sum [ for region, law in state.Fluids -> dx region (law.Density * dot v v) ]

@@ -78,7 +78,7 @@ type MeshMotion(model: Model, state: State) =
         if state.Mesh.HasBoundary movers then
             // Any smooth extension is as good as the exact one, so the tolerance can be loose.
             let stopping = Stopping.scaled (defaultArg model.Tolerance 1e-4)
-            let multigrid = Preconditioner.multigrid (Smoother.chebyshev (2, 10.0))
+            let multigrid = Preconditioner.multigrid (Smoother.incompleteLu ())
 
             Some(
                 Problem(

@@ -22,7 +22,7 @@ let private flow (dynamics: CaseDynamics) (forms: GcsiForms) : Problem =
     else
         let solver =
             BlockSolver(model, state)
-                .For(forms.Definite(Corrector, kind), forms.Wind, (fun law -> forms.Viscosity(kind, law)))
+                .For(forms.Definite(Corrector, kind), forms.Wind, ?viscosity = forms.BulkViscosity kind)
 
         FurtherSolver(model, state, false).WithFlow(residual, solver, Stopping.scaled 1e-3, "C")
 

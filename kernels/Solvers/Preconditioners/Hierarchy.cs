@@ -7,45 +7,29 @@ namespace FsiDsl.Kernels;
 /// degrees, until a level is cheap to factor; below degree 1 come aggregates. The choice depends on sizes alone.
 /// </summary>
 [Collective]
-internal sealed class Hierarchy<T>
-    where T : unmanaged, IFloatingPointIeee754<T>
+internal static class Hierarchy
 {
     private const int FewRanks = 4;
 
-    public Hierarchy(LinearSystem system)
+    /// <summary>The level under one that has no coarse solver.</summary>
+    public static Level<T> Below<T>(Level<T> level)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Levels = [new Level<T>(system, system.Mesh, false)];
-        if (system.CanBeJoined)
-        {
-            // The smoother sees to the jumps, however strong their penalty (Fehn, Munch, Wall and Kronbichler, 2020).
-            Levels.Add(new(system.Joined(), system.Mesh, true));
-        }
+        (LinearSystem system, MeshLevel mesh) = (level.System, level.Mesh);
 
-        ICoarseSolver<T>? solver;
-        while ((solver = SolverFor(Levels[^1])) is null)
-        {
-            (LinearSystem own, MeshLevel mesh) = (Levels[^1].System, Levels[^1].Mesh);
-            Levels.Add(mesh.Coarser is null ? new(own.Lowered(), mesh, true) : new(own, mesh.Coarser, true));
-        }
-
-        CoarseSolver = solver;
+        // The smoother sees to the jumps, however strong their penalty (Fehn, Munch, Wall and Kronbichler, 2020).
+        return system.CanBeJoined ? new(system.Joined(), mesh, true)
+            : mesh.Coarser is null ? new(system.Lowered(), mesh, true)
+            : new(system, mesh.Coarser, true);
     }
 
-    /// <summary>From the finest to the coarsest.</summary>
-    public List<Level<T>> Levels { get; }
-
-    public ICoarseSolver<T> CoarseSolver { get; }
-
-    /// <summary>The entries that factors may have. Other ranks wait for them, so many ranks afford fewer.</summary>
-    private static long Budget(long unknowns, int ranks) =>
-        Math.Clamp(Math.Max(3 * unknowns, 400_000) * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
-
     /// <summary>Null for a level that has another below it.</summary>
-    private static ICoarseSolver<T>? SolverFor(Level<T> level)
+    public static ICoarseSolver<T>? SolverFor<T>(Level<T> level)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         (LinearSystem system, MeshLevel mesh, bool coarse) = (level.System, level.Mesh, level.IsCoarse);
         bool lowers = system.Dual.Length == 0 && system.Unknowns.Any(unknown => unknown.Space.Degree > 1);
-        if (mesh.Coarser is not null)
+        if (mesh.Coarser is not null || system.CanBeJoined)
         {
             return null;
         }
@@ -75,4 +59,8 @@ internal sealed class Hierarchy<T>
 
         return lowers ? null : new AlgebraicCorrection<T>(system, mesh, coarse);
     }
+
+    /// <summary>The entries that factors may have. Other ranks wait for them, so many ranks afford fewer.</summary>
+    private static long Budget(long unknowns, int ranks) =>
+        Math.Clamp(Math.Max(3 * unknowns, 400_000) * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
 }

@@ -15,21 +15,23 @@ internal sealed record SmoothingRecipe(SmootherRecipe Smoother) : Preconditioner
         new Multigrid<T>(new Level<T>(system, system.Mesh, false), Smoother, 1, false, null, null);
 }
 
-/// <summary>V-cycles over a system's <see cref="Hierarchy{T}"/>.</summary>
+/// <summary>V-cycles over a system's <see cref="Hierarchy"/>.</summary>
 internal sealed record MultigridRecipe(SmootherRecipe Smoother, int Cycles, bool OneSided) : PreconditionerRecipe
 {
-    public override IPreconditioner<T> Build<T>(LinearSystem system)
+    public override IPreconditioner<T> Build<T>(LinearSystem system) =>
+        From(new Level<T>(system, system.Mesh, false), Cycles);
+
+    private IPreconditioner<T> From<T>(Level<T> level, int cycles)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var hierarchy = new Hierarchy<T>(system);
-        List<Level<T>> levels = hierarchy.Levels;
-        IPreconditioner<T> cycle = hierarchy.CoarseSolver;
-        for (int k = levels.Count - (hierarchy.CoarseSolver.NeedsSmoothing ? 1 : 2); k >= 0; k--)
+        ICoarseSolver<T>? solver = Hierarchy.SolverFor(level);
+        if (solver is { NeedsSmoothing: false })
         {
-            Level<T>? lower = levels.ElementAtOrDefault(k + 1);
-            cycle = new Multigrid<T>(levels[k], Smoother, k == 0 ? Cycles : 1, OneSided, cycle, lower);
+            return solver;
         }
 
-        return cycle;
+        Level<T>? lower = solver is null ? Hierarchy.Below(level) : null;
+        return new Multigrid<T>(level, Smoother, cycles, OneSided, new(() => solver ?? From(lower!, 1)), lower);
     }
 }
 
@@ -38,30 +40,39 @@ internal sealed record MultigridRecipe(SmootherRecipe Smoother, int Cycles, bool
 /// <param name="recipe">Its smoother.</param>
 /// <param name="cycles">How often the cycle runs.</param>
 /// <param name="oneSided">Whether it smooths only after the coarse correction.</param>
-/// <param name="below">What corrects the smoothed residual, if anything does.</param>
+/// <param name="below">What corrects the smoothed residual, if anything does. It is built once it is needed.</param>
 /// <param name="lower">The level on which it does so, unless that is this one.</param>
 internal sealed class Multigrid<T>(
     Level<T> level,
     SmootherRecipe recipe,
     int cycles,
     bool oneSided,
-    IPreconditioner<T>? below,
+    Lazy<IPreconditioner<T>>? below,
     Level<T>? lower
 ) : IPreconditioner<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly ISmoother<T> smoother = recipe.Build(level);
-    private readonly SystemTransfer? transfer = lower is null ? null : new SystemTransfer(lower.Layout, level.Layout);
+    private readonly Lazy<SystemTransfer> transfer = new(() => new(lower!.Layout, level.Layout));
     private readonly string name = $"level {level.Mesh.Depth}, degree {level.System.Unknowns[0].Space.Degree}";
     private readonly LastingFactors<T>? factors = below is null ? null : new(level);
     private bool boundsAreStale;
 
     // The smoother, while it needs no coarse correction.
-    private ChebyshevSmoother<T>? alone;
+    private ILoneSmoother<T>? alone;
+
+    /// <summary>The smoother, if a single solve by it is all, so that the level's operator is never applied.</summary>
+    private ILoneSmoother<T>? WithoutOperator =>
+        cycles == 1
+        && (below is null || (alone is not null && oneSided))
+        && smoother is ILoneSmoother<T> { NeedsOperator: false } lone
+            ? lone
+            : null;
 
     public void Renew(bool full)
     {
-        bool changed = level.Operator.Update();
+        var lone = smoother as ILoneSmoother<T>;
+        bool changed = lone?.Update() ?? level.Operator.Update();
         boundsAreStale |= changed;
         if (changed)
         {
@@ -72,16 +83,20 @@ internal sealed class Multigrid<T>(
         {
             smoother.Renew(full);
             boundsAreStale &= !full;
-            if (full && below is not null && smoother is ChebyshevSmoother<T> polynomial)
+            if (full && below is not null)
             {
-                bool suffices = SmoothModes.LieAbove(polynomial.Reach, level, polynomial.InverseDiagonal, lower);
-                alone = suffices ? polynomial : null;
+                alone = lone?.Suffices(lower) == true ? lone : null;
             }
+        }
+
+        if (WithoutOperator is null)
+        {
+            level.Operator.Update();
         }
 
         if (alone is null)
         {
-            below?.Renew(full);
+            below?.Value.Renew(full);
         }
     }
 
@@ -95,9 +110,9 @@ internal sealed class Multigrid<T>(
 
         for (int cycle = 0; cycle < cycles; cycle++)
         {
-            if (alone is not null && oneSided && cycle == 0)
+            if (cycle == 0 && (WithoutOperator ?? (oneSided ? alone : null)) is { } lone)
             {
-                alone.Solve(residual, correction);
+                lone.Solve(residual, correction);
                 continue;
             }
 
@@ -108,7 +123,7 @@ internal sealed class Multigrid<T>(
 
             if (below is not null && alone is null)
             {
-                Correct(below, residual, correction, oneSided && cycle == 0);
+                Correct(below.Value, residual, correction, oneSided && cycle == 0);
             }
 
             if (below is not null)
@@ -126,7 +141,7 @@ internal sealed class Multigrid<T>(
             level.Defect(x, b, defect);
         }
 
-        if (lower is null || transfer is null)
+        if (lower is null)
         {
             solver.Apply(fromZero ? b : defect, fromZero ? x : defect);
             level.Layout.Combine(1, x, fromZero ? 0 : -1, fromZero ? x : defect, x);
@@ -135,11 +150,11 @@ internal sealed class Multigrid<T>(
         {
             AlignedArray<T> right = lower.Layout.Borrow<T>(),
                 solution = lower.Layout.Borrow<T>();
-            transfer.Restrict(fromZero ? b : defect, right, fromZero ? 1 : -1, false);
+            transfer.Value.Restrict(fromZero ? b : defect, right, fromZero ? 1 : -1, false);
             lower.Constraints.Condense(right);
             solver.Apply(right, solution);
             lower.Constraints.Ties?.Expand(solution);
-            transfer.Interpolate(solution, x, 1, !fromZero);
+            transfer.Value.Interpolate(solution, x, 1, !fromZero);
             level.Constraints.Apply(x);
             lower.Layout.Return(right, solution);
         }

@@ -14,6 +14,23 @@ internal interface ISmoother<T>
     void Smooth(AlignedArray<T> b, AlignedArray<T> x, bool fromZero);
 }
 
+/// <summary>A smoother that can tell when its level needs no coarser one, and then solves by itself.</summary>
+[Collective]
+internal interface ILoneSmoother<T> : ISmoother<T>
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>Whether <see cref="Solve"/> applies the level's operator.</summary>
+    bool NeedsOperator { get; }
+
+    /// <summary>Brings up to date the operator that it is built from, and says whether that had changed.</summary>
+    bool Update();
+
+    /// <summary>After a full renewal.</summary>
+    bool Suffices(Level<T>? lower);
+
+    void Solve(AlignedArray<T> b, AlignedArray<T> x);
+}
+
 [Collective]
 internal abstract record SmootherRecipe
 {
@@ -111,7 +128,7 @@ internal sealed unsafe class Chebyshev<T>(
     }
 }
 
-internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recipe) : ISmoother<T>
+internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recipe) : ILoneSmoother<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // A bound that is too low is fatal and one that is too high costs little; and it must last while a body deforms.
@@ -125,6 +142,10 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
     );
 
     public AlignedArray<T> InverseDiagonal => iteration.InverseDiagonal;
+
+    public bool NeedsOperator => true;
+
+    public bool Update() => level.Operator.Update();
 
     public void Renew(bool full)
     {
@@ -143,8 +164,8 @@ internal sealed class ChebyshevSmoother<T>(Level<T> level, ChebyshevRecipe recip
         }
     }
 
-    /// <summary>The least eigenvalue of the scaled operator that the polynomial damps well.</summary>
-    public double Reach => iteration.Top / recipe.Ratio;
+    public bool Suffices(Level<T>? lower) =>
+        SmoothModes.LieAbove(iteration.Top / recipe.Ratio, level, InverseDiagonal, lower);
 
     /// <summary>Smooths from zero with as many products as <see cref="Smooth"/> takes from a guess.</summary>
     public void Solve(AlignedArray<T> b, AlignedArray<T> x) => iteration.Smooth(b, x, true, 1);

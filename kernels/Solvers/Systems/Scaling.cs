@@ -71,7 +71,7 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
         }
     }
 
-    public double Norm(AlignedArray<double> residual) => Math.Sqrt(Squares(Weights, residual).Sum());
+    public double Norm(AlignedArray<double> residual) => Math.Sqrt(layout.SquaresByField(Weights, residual).Sum());
 
     /// <summary>The size of the terms that cancel in a solution's residual, in the same norm.</summary>
     public double NormOfTerms(AlignedArray<double> solution) =>
@@ -79,22 +79,13 @@ internal sealed class Scaling(Level<double> level, bool euclidean)
 
     /// <summary>Each field's share of the norm of a residual, before the fields are balanced.</summary>
     public double[] ResidualNorms(AlignedArray<double> residual) =>
-        [.. Squares(Weights, residual).Select((square, f) => Math.Sqrt(square) / factors[f])];
+        [.. layout.SquaresByField(Weights, residual).Select((square, f) => Math.Sqrt(square) / factors[f])];
 
     /// <summary>The same for a solution: the size of the terms that cancel in its residual.</summary>
     public double[] SolutionNorms(AlignedArray<double> solution) =>
-        [.. Squares(InverseWeights, solution).Select((square, f) => Math.Sqrt(square) * factors[f])];
+        [.. layout.SquaresByField(InverseWeights, solution).Select((square, f) => Math.Sqrt(square) * factors[f])];
 
     private static int Size(Layout layout, int field) => layout.Offsets[field + 1] - layout.Offsets[field];
-
-    private double[] Squares(AlignedArray<double> weights, AlignedArray<double> vector)
-    {
-        AlignedArray<double> scaled = layout.Borrow<double>();
-        layout.Multiply(1, weights, vector, scaled);
-        double[] squares = layout.SquaresByField(scaled);
-        layout.Return(scaled);
-        return squares;
-    }
 
     private void AddSchurDiagonal()
     {

@@ -135,6 +135,13 @@ internal sealed unsafe class Constraints
     public void Apply<T>(AlignedArray<T> vector)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        ClearEntries(vector);
+        ApplyOblique(vector);
+    }
+
+    /// <summary>Clears the given and the tied entries, and leaves the held directions.</summary>
+    public void ClearEntries<T>(AlignedArray<T> vector)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
         layout.Machine.Team.Split(Entries.Length, WorthSharing, (_, begin, end) =>
         {
             T* values = vector.Pointer;
@@ -143,8 +150,6 @@ internal sealed unsafe class Constraints
                 values[entry] = T.Zero;
             }
         });
-        ApplyOblique(vector);
-    }
 
     /// <summary>The same for a vector whose given entries are cleared in another way, or do not count.</summary>
     public void ApplyOblique<T>(AlignedArray<T> vector)
