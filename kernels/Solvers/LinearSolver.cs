@@ -189,7 +189,7 @@ internal sealed class LinearSolver
         {
             // Conjugate gradients leave their residual, and so give the solution's exact image.
             layout.Combine(1, right, Symmetric ? -1 : 0, residual, residual);
-            earlier.Add(residual, first, x, iterations);
+            earlier.Add(residual, first, x, iterations, Math.Log10(first / target));
         }
 
         layout.Return(residual);

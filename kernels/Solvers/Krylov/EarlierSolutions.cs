@@ -8,8 +8,9 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal sealed class EarlierSolutions(Layout layout, Scaling scaling)
 {
-    // A right-hand side that differs by less from a mix of newer ones would bring in only its rounding.
-    private const double LeastNovelty = 1e-4;
+    // The errors of the earlier solutions, beside their size. The fit weighs them against what a large weight gains.
+    private const double ErrorWhileOperatorLasts = 1e-4;
+    private const double ErrorOtherwise = 0.02;
 
     // A guess that promises to leave more of the residual is not worth the product that checks it.
     private const double MostShareLeft = 0.5;
@@ -53,11 +54,11 @@ internal sealed class EarlierSolutions(Layout layout, Scaling scaling)
     }
 
     /// <summary>Takes note of a solve. The first is not kept, since most systems are solved only once.</summary>
-    public void Add(AlignedArray<double> right, double norm, AlignedArray<double> x, int iterations)
+    public void Add(AlignedArray<double> right, double norm, AlignedArray<double> x, int iterations, double digits)
     {
         if (!OperatorLasts && rights.Count >= FewSolutions)
         {
-            trial.Note(iterations);
+            trial.Note(iterations, digits);
         }
 
         (bool isNew, hasSolved) = (hasSolved && (iterations > 0 || !OperatorLasts), true);
@@ -91,16 +92,17 @@ internal sealed class EarlierSolutions(Layout layout, Scaling scaling)
         }
     }
 
-    /// <summary>Least squares by Cholesky's method, and the square of the length that they account for.</summary>
+    /// <summary>Damped least squares by Cholesky's method, and the square of the length that they account for.</summary>
     private (double[] Weights, double Explained) Fit(double[] loads)
     {
         int count = loads.Length;
         double[][] factor = [.. loads.Select(_ => new double[count])];
-        double explained = 0;
+        (double error, double explained) = (OperatorLasts ? ErrorWhileOperatorLasts : ErrorOtherwise, 0);
         for (int j = 0; j < count; j++)
         {
             double[] column = factor[j];
             products[j].AsSpan(0, count - j).CopyTo(column.AsSpan(j));
+            column[j] += error * error;
             for (int k = 0; k < j; k++)
             {
                 loads[j] -= factor[k][j] * loads[k];
@@ -110,7 +112,7 @@ internal sealed class EarlierSolutions(Layout layout, Scaling scaling)
                 }
             }
 
-            double scale = column[j] > LeastNovelty * LeastNovelty ? 1 / Math.Sqrt(column[j]) : 0;
+            double scale = 1 / Math.Sqrt(column[j]);
             for (int i = j; i < count; i++)
             {
                 column[i] *= scale;
@@ -127,7 +129,7 @@ internal sealed class EarlierSolutions(Layout layout, Scaling scaling)
                 loads[j] -= factor[j][i] * loads[i];
             }
 
-            loads[j] = factor[j][j] > 0 ? loads[j] / factor[j][j] : 0;
+            loads[j] /= factor[j][j];
         }
 
         return (loads, explained);

@@ -1,36 +1,38 @@
 namespace FsiDsl.Kernels;
 
 /// <summary>
-/// Finds out whether guesses save iterations. They need not: where a stiff solid turns, a guess from its earlier
-/// positions has a small residual, but an error that the preconditioner is slow to find. So now and then one solve
-/// takes the other way, and is compared with the solves before and after it.
+/// Finds out whether guesses save iterations. They need not: a guess magnifies the errors that earlier solves have
+/// left, which are those that the preconditioner is slow to find, and beside a stiff solid that turns this builds up
+/// over some ten solves. So now and then a stretch of solves takes the other way, and the better way goes on.
 /// </summary>
 internal sealed class GuessTrial
 {
-    private const int ShortestPause = 4;
-    private const int LongestPause = 64;
+    // Only the second half of a trial is counted, against as many solves before it.
+    private const int SolvesOfTrial = 16;
+    private const int ShortestPause = 40;
+    private const int LongestPause = 1_000;
 
     // What making and checking a guess costs.
     private const double CostInIterations = 0.5;
 
-    private bool pays = true;
+    // The iterations a digit of each solve since the last verdict.
+    private readonly List<double> rates = [];
     private int pause = ShortestPause;
-    private int solves;
-    private int usual;
-    private int tried;
+    private bool pays = true;
 
-    public bool WantsGuess => pays != (solves == pause);
+    public bool WantsGuess => pays == (rates.Count < pause);
 
-    public void Note(int iterations)
+    /// <param name="iterations">Those of a solve.</param>
+    /// <param name="digits">What it had to gain, with its guess or without.</param>
+    public void Note(int iterations, double digits)
     {
-        if (solves++ <= pause)
+        rates.Add((iterations + (WantsGuess ? CostInIterations : 0)) / Math.Max(1, digits));
+        if (rates.Count == pause + SolvesOfTrial)
         {
-            (usual, tried) = solves > pause ? (usual, iterations) : (iterations, tried);
-            return;
+            double Before(int end) => rates[(end - (SolvesOfTrial / 2))..end].Sum();
+            pays = pays == (Before(pause) <= Before(rates.Count));
+            pause = Math.Min(LongestPause, 4 * pause);
+            rates.Clear();
         }
-
-        double saved = (pays ? 1 : -1) * (tried - ((usual + iterations) / 2.0));
-        bool agrees = pays == (saved > CostInIterations);
-        (pays, pause, solves) = (pays == agrees, agrees ? Math.Min(LongestPause, 2 * pause) : ShortestPause, 0);
     }
 }

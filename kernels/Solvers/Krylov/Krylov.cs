@@ -92,7 +92,7 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
         level.Constraints.Condense(load);
         layout.Combine(1, load, -1, work, work);
         double size = scaling.Norm(load);
-        (_, double left) = FlexibleGmres(work, response, 1e-3 * size, 30);
+        (_, double left) = FlexibleGmres(work, response, 5e-3 * size, 30);
         layout.Copy(row, load);
         level.Constraints.Condense(load);
         double pivot = 1 + layout.Dot(load, response);

@@ -44,7 +44,7 @@ internal static class Hierarchy
         }
 
         // The factors hold at least the matrix, so one that is plainly too large is not even analysed.
-        long budget = Budget(system.WholeCount, mesh.Machine.Communicator.Size);
+        long budget = Budget(system.WholeCount, mesh.Machine);
         double rowLength = system.Unknowns.Sum(unknown =>
             unknown.Space.Components * Math.Pow(1 + unknown.Space.Degree, mesh.Dimension)
         );
@@ -60,7 +60,14 @@ internal static class Hierarchy
         return lowers ? null : new AlgebraicCorrection<T>(system, mesh, coarse);
     }
 
-    /// <summary>The entries that factors may have. Other ranks wait for them, so many ranks afford fewer.</summary>
-    private static long Budget(long unknowns, int ranks) =>
-        Math.Clamp(Math.Max(3 * unknowns, 400_000) * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
+    /// <summary>
+    /// The entries that factors may have. One thread solves with them while all others wait, so a lone one can afford
+    /// as many as the levels below would cost it, and many ranks few.
+    /// </summary>
+    private static long Budget(long unknowns, Machine machine)
+    {
+        int ranks = machine.Communicator.Size;
+        long anUnknown = Math.Max(3, ranks > 1 ? 0 : 40 / machine.Team.Size);
+        return Math.Clamp(Math.Max(anUnknown * unknowns, 400_000) * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
+    }
 }

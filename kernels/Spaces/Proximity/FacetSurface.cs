@@ -32,6 +32,7 @@ internal sealed class FacetSurface
     public const double OperationsANormal = 150;
 
     // By rank, the nodes that it owns.
+    private readonly Dictionary<FieldData, (long Version, Position[] Values)> lastRead = [];
     private int[][]? owned;
 
     /// <param name="points">The nodes of one facet after another.</param>
@@ -145,15 +146,28 @@ internal sealed class FacetSurface
         return [.. facets];
     }
 
-    /// <summary>A vector field at all the nodes.</summary>
+    /// <summary>A vector field at all the nodes. The array is kept until the field changes, so nobody may write to it.</summary>
     [Collective]
-    public Position[] Read(FieldData field) => Shared(field.VectorAt);
+    public Position[] Read(FieldData field)
+    {
+        if (!lastRead.TryGetValue(field, out (long Version, Position[] Values) known) || known.Version != field.Version)
+        {
+            known = lastRead[field] = (field.Version, Shared(field.VectorAt));
+        }
+
+        return known.Values;
+    }
 
     /// <summary>The same for vectors that each rank gives at its own nodes.</summary>
     [Collective]
     public Position[] Shared(Func<int, Position> atOwnNode)
     {
         Communicator ranks = Mesh.Machine.Communicator;
+        if (ranks.Size == 1)
+        {
+            return Array.ConvertAll(Local, node => atOwnNode(node));
+        }
+
         owned ??= ranks.AllGatherOf([.. Enumerable.Range(0, NodeCount).Where(Owns)]);
         Position[] own = Array.ConvertAll(owned[ranks.Rank], node => atOwnNode(Local[node]));
         var values = new Position[NodeCount];

@@ -177,18 +177,25 @@ internal sealed partial class PairSearch
 
     private Pair[] OwnPairs(Position[] displacement, double radius, HashSet<int>? only)
     {
-        Shape[] shapes = [.. surface.Facets.Select((facet, f) => new Shape(facet, displacement, diameters[f]))];
-        Box[] boxes = Array.ConvertAll(shapes, shape => shape.Box);
+        Machine machine = surface.Mesh.Machine;
+        (var shapes, var boxes) = (new Shape[diameters.Length], new Box[diameters.Length]);
+        machine.Team.Split(shapes.Length, 256, (_, begin, end) =>
+        {
+            for (int f = begin; f < end; f++)
+            {
+                shapes[f] = new Shape(surface.Facets[f], displacement, diameters[f]);
+                boxes[f] = shapes[f].Box;
+            }
+        });
         tree ??= new BoxTree(boxes);
         tree.Move(boxes);
-        Machine machine = surface.Mesh.Machine;
         int[] own =
         [
             .. (only ?? Enumerable.Range(0, surface.NodeCount))
                 .Where(node => surface.Owns(node) && (surface.Yields[node] || surface.IsSharp[node])),
         ];
         var found = new List<Pair>[own.Length];
-        machine.Team.Split(own.Length, 256, (_, begin, end) =>
+        machine.Team.Split(own.Length, 32, (_, begin, end) =>
         {
             for (int k = begin; k < end; k++)
             {
