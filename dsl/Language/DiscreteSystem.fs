@@ -136,7 +136,10 @@ type internal DiscreteSystem(equations: Equation list, conditions: Dirichlet lis
         match unknowns with
         | [ field ] when not (surface field).IsEmpty ->
             let counts, numbering = field.Data.Numbering.FacesAt(surface field), field.Data.Numbering
-            let touches cell = numbering.Nodes(cell).ToArray() |> Array.exists (fun node -> counts[node] > 0.0)
+
+            let touches cell =
+                numbering.Nodes(cell).ToArray() |> Array.exists (fun node -> counts[node] > 0.0)
+
             Covector(domain, layout, unknowns, form, touches)
         | _ -> covector form
 

@@ -221,7 +221,12 @@ type Preconditioner internal (builder: Builder, text: string) =
         let build (target: Target) : PreconditionerRecipe =
             let system (form: Equation) = target.With(form.Integrals, target.Fields).System
 
-            let smoother = IncompleteLuRecipe 1
+            // Incomplete factors serve up to three components, and a multiplier can be a tensor.
+            let smoother: SmootherRecipe =
+                if target.Fields |> List.forall (fun field -> field.Components <= 3) then
+                    IncompleteLuRecipe 1
+                else
+                    ChebyshevRecipe(6, 40.0, 0.0, 0.0)
 
             let ofLaplacian (form: Equation) =
                 { target.With(form.Integrals, Linearisation.Unknowns form.Integrals) with

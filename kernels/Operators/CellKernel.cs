@@ -58,8 +58,8 @@ internal sealed unsafe class CellKernel<T>
     // The uniforms in memory are the reference normal, the program's own, and then its constants that are data.
     private const int FirstUniform = 3;
 
-    /// <summary>The code of all meshes, by program, places of the ports, points, stored values and width.</summary>
-    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int), Emitted> Known = new();
+    /// <summary>The code of all meshes, by program, ports, points, stored values, width and lines asked for.</summary>
+    private static readonly ConcurrentDictionary<(UInt128, string, int, int, int, int), Emitted> Known = new();
 
     private readonly Kernel pointLoop;
     private readonly AlignedArray<T> uniforms;
@@ -72,6 +72,7 @@ internal sealed unsafe class CellKernel<T>
     private readonly nint spill;
     private readonly int partlyFilled;
     private readonly int scratchBytes;
+    private readonly int bytesInLoop;
     private readonly nint bytesAhead;
     private readonly bool stores;
     private readonly WorkCount? work;
@@ -127,7 +128,11 @@ internal sealed unsafe class CellKernel<T>
                 .DefaultIfEmpty()
                 .Max();
         int spillSlot = temporarySlot + all.Select(access => access.Sampling.TemporarySlots).DefaultIfEmpty().Max();
-        Emitted code = PointLoop(program);
+        bool streams =
+            Sse.IsSupported && Writes.Length > 0 && (long)Batches * StoredPerBatch * sizeof(T) > WorthPrefetching;
+        int lines = streams ? storedCount * bytes / (2 * Prefetch.Line) : 0;
+        bytesInLoop = lines * Prefetch.Line * points.Count;
+        Emitted code = PointLoop(program, lines);
         (pointLoop, work) = (code.Run, cells.Mesh.Machine.Profile?.Work);
         operationsABatch = Lanes * all.SelectMany(access => access.Sweeps).Append(code).Sum(part => part.Operations);
         scratchBytes =
@@ -142,9 +147,9 @@ internal sealed unsafe class CellKernel<T>
                 select new Stage(kernel.Run, access.NodalSlot * Lanes, access.PointSlot * Lanes),
             ];
         (reads, writes, evaluations, integrations) = (Moves(Reads), Moves(Writes), Stages(Reads), Stages(Writes));
-        bool streams =
-            Sse.IsSupported && Writes.Length > 0 && (long)Batches * StoredPerBatch * sizeof(T) > WorthPrefetching;
-        bytesAhead = streams ? StoredPerBatch * sizeof(T) / all.Sum(access => 1 + access.Sweeps.Length) : 0;
+        bytesAhead = streams
+            ? ((StoredPerBatch * sizeof(T)) - bytesInLoop) / all.Sum(access => 1 + access.Sweeps.Length)
+            : 0;
         double[] numbers =
         [
             .. points.Normal,
@@ -193,29 +198,29 @@ internal sealed unsafe class CellKernel<T>
 
     /// <summary>
     /// The whole chain for a run of batches. The stored values start with its first. A batch reads them in one burst,
-    /// so the next batch's are fetched a few lines at a time between the other stages.
+    /// so the next batch's are fetched a few lines at a time: half within the point loop, and half between the stages.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Run(int begin, int end, nint[] sources, nint[] targets, T* stored)
     {
         T* memory = Memory;
-        byte* ahead = (byte*)stored;
+        byte* ahead = (byte*)stored + bytesInLoop;
         work?.Add(Work.Kernels, (end - begin) * operationsABatch);
         for (int batch = begin; batch < end; batch++)
         {
             foreach (ref readonly Move move in reads.AsSpan())
             {
-                ahead = Prefetch(ahead);
+                ahead = AskFor(ahead);
                 move.Read(batch, sources, memory);
             }
 
             ahead = Sweep(evaluations, memory, ahead);
             T* values = stored + ((long)(batch - begin) * StoredPerBatch);
             pointLoop(memory, values, uniforms.Pointer, weights.Pointer, memory + spill);
-            ahead = Sweep(integrations, memory, (byte*)(values + StoredPerBatch));
+            ahead = Sweep(integrations, memory, (byte*)(values + StoredPerBatch) + bytesInLoop);
             foreach (ref readonly Move move in writes.AsSpan())
             {
-                ahead = Prefetch(ahead);
+                ahead = AskFor(ahead);
                 Add(move, batch, (T*)targets[move.Field], memory + move.Nodal);
             }
         }
@@ -273,7 +278,7 @@ internal sealed unsafe class CellKernel<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private byte* Prefetch(byte* address)
+    private byte* AskFor(byte* address)
     {
         for (byte* end = address + bytesAhead; Sse.IsSupported && address < end; address += 128)
         {
@@ -289,7 +294,7 @@ internal sealed unsafe class CellKernel<T>
     {
         foreach (ref readonly Stage stage in stages.AsSpan())
         {
-            ahead = ahead is null ? null : Prefetch(ahead);
+            ahead = ahead is null ? null : AskFor(ahead);
             stage.Kernel(memory + stage.Nodal, memory + stage.AtPoints, memory + temporary, null, memory + spill);
         }
 
@@ -358,7 +363,7 @@ internal sealed unsafe class CellKernel<T>
         return new Emitted(Run, 0);
     }
 
-    private Emitted PointLoop(PointProgram program)
+    private Emitted PointLoop(PointProgram program, int lines)
     {
         if (Known.Count > MostProgramsKept)
         {
@@ -369,11 +374,14 @@ internal sealed unsafe class CellKernel<T>
             ' ',
             Reads.Concat(Writes).Select(access => (access.Sampling.Components, access.Sampling.SlotsPerComponent))
         );
-        return Known.GetOrAdd((program.Key, ports, Points.Count, StoredPerBatch, Lanes), _ =>
+        return Known.GetOrAdd((program.Key, ports, Points.Count, StoredPerBatch, Lanes, lines), _ =>
             new Emitter(typeof(T), Lanes * sizeof(T)).Emit(
                 "point program",
                 InMemory(program),
                 new Loop(Points.Count, Lanes, StoredPerBatch / Points.Count, 0, 1)
+                {
+                    Ahead = (StoredPerBatch * sizeof(T), lines),
+                }
             )
         );
     }

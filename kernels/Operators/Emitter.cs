@@ -19,7 +19,13 @@ internal sealed record Emitted(Kernel Run, int SpillSlots)
 }
 
 /// <summary>A repetition, and how many numbers each pointer moves on in each round.</summary>
-internal sealed record Loop(int Count, params int[] Strides);
+internal sealed record Loop(int Count, params int[] Strides)
+{
+    /// <summary>
+    /// Memory to ask for meanwhile: from so many bytes past the second pointer on, so many cache lines in each round.
+    /// </summary>
+    public (int From, int Lines) Ahead { get; init; }
+}
 
 /// <summary>Turns straight-line code on vectors, inside loops, into IL for one precision and width.</summary>
 internal sealed unsafe class Emitter
@@ -67,6 +73,7 @@ internal sealed unsafe class Emitter
         List<List<Instruction>> pieces = Split(code, spilt);
         DynamicMethod[] callees =
             pieces.Count == 1 ? [] : [.. pieces.Select(piece => Method(name + " (piece)", il => Body(il, piece)))];
+        var ahead = new PrefetchEmitter(loops is [Loop only] ? only.Ahead : default);
         void Nest(ILGenerator il, int depth)
         {
             if (depth < loops.Length)
@@ -75,11 +82,12 @@ internal sealed unsafe class Emitter
             }
             else if (callees.Length == 0)
             {
-                Body(il, pieces[0]);
+                Body(il, pieces[0], i => ahead.Part(il, i, pieces[0].Count));
             }
 
-            foreach (DynamicMethod callee in depth == loops.Length ? callees : [])
+            foreach ((int piece, DynamicMethod callee) in (depth == loops.Length ? callees : []).Index())
             {
+                ahead.Part(il, piece, callees.Length);
                 for (byte argument = 0; argument <= SpillPointer + 1; argument++)
                 {
                     il.Emit(OpCodes.Ldarg_S, argument);
@@ -89,8 +97,14 @@ internal sealed unsafe class Emitter
             }
         }
 
+        void Whole(ILGenerator il)
+        {
+            ahead.Start(il);
+            Nest(il, 0);
+        }
+
         // A delegate that is closed over its first argument is called without shuffling the others.
-        return new(Method(name, il => Nest(il, 0)).CreateDelegate<Kernel>(callees), OperandSlots + spilt.Count)
+        return new(Method(name, Whole).CreateDelegate<Kernel>(callees), OperandSlots + spilt.Count)
         {
             Operations = loops.Aggregate(
                 code.LongCount(step => step.Operation >= Operation.Sqrt),
@@ -234,7 +248,7 @@ internal sealed unsafe class Emitter
         il.Emit(OpCodes.Call, method ?? Methods.Find(operations, name, number, parameters));
     }
 
-    private void Body(ILGenerator il, List<Instruction> code)
+    private void Body(ILGenerator il, List<Instruction> code, Action<int>? before = null)
     {
         var plan = new ValuePlan(code);
         (int[] uses, bool[] fused) = (plan.Uses, plan.Fused);
@@ -267,6 +281,7 @@ internal sealed unsafe class Emitter
         for (int i = 0; i < code.Count; i++)
         {
             Instruction step = code[i];
+            before?.Invoke(i);
             if (fused[i] || plan.Reloaded[i] || IsImmediate(step))
             {
                 continue;

@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace FsiDsl.Kernels;
 
 /// <summary>
@@ -30,7 +28,7 @@ internal sealed unsafe class AlignedArray<T>
         }
 
         Length = (int)length;
-        HugePages.Advise(Pointer, length * sizeof(T));
+        Pages.PreferHuge(Pointer, length * sizeof(T));
     }
 
     private AlignedArray(AlignedArray<T> whole, int offset, int length)
@@ -56,32 +54,4 @@ internal sealed unsafe class AlignedArray<T>
     public AlignedArray<T> Slice(int offset, int length) => new(this, offset, length);
 
     public T[] ToArray() => Span.ToArray();
-}
-
-/// <summary>
-/// Large arrays are streamed, and with small pages that spends much of its time on address translation.
-/// </summary>
-internal static unsafe partial class HugePages
-{
-    private const long Size = 2 << 20;
-    private const int Advice = 14;
-
-    private static bool available = OperatingSystem.IsLinux();
-
-    public static void Advise(void* start, long bytes)
-    {
-        long first = ((long)start + Size - 1) & -Size,
-            end = ((long)start + bytes) & -Size;
-        try
-        {
-            available = available && (end <= first || Madvise((nint)first, (nuint)(end - first), Advice) == 0);
-        }
-        catch (TypeLoadException)
-        {
-            available = false;
-        }
-    }
-
-    [LibraryImport("libc", EntryPoint = "madvise")]
-    private static partial int Madvise(nint start, nuint bytes, int advice);
 }

@@ -31,6 +31,10 @@ internal sealed class LinearSolver
     private bool stale;
     private double[]? numbers;
 
+    // Products in float cost a tight solve a restart, so a system of middle size takes them after a loose solve.
+    private bool mayRound;
+    private bool wasLoose;
+
     public LinearSolver(LinearSystem system, PreconditionerRecipe recipe, bool symmetric, bool euclidean)
     {
         Level = new Level<double>(system, system.Mesh, false);
@@ -39,13 +43,12 @@ internal sealed class LinearSolver
         earlier = new EarlierSolutions(Level.Layout, Scaling);
         Use(recipe, symmetric);
 
-        // The point data of a smaller system stay in the cache.
-        if (32 * Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem)
-        {
-            Level.Operator.PointData = PointData.Rounded;
-        }
-
-        Level.Operator.SharesStore = Level.Layout.GlobalCount > system.Mesh.Machine.LargeSystem;
+        // The point data of a small system stay in the cache.
+        (long count, long large) = (Level.Layout.GlobalCount, system.Mesh.Machine.LargeSystem);
+        bool rounds = count * (system.Mesh.Dimension == 3 ? 32 : 8) > large;
+        mayRound = !rounds && 32 * count > large;
+        Level.Operator.PointData = rounds ? PointData.Rounded : PointData.Stored;
+        Level.Operator.SharesStore = count > large;
     }
 
     public Level<double> Level { get; }
@@ -68,7 +71,8 @@ internal sealed class LinearSolver
     /// Has the operator keep its own point data in double, however large it is, so that it can still solve after the
     /// fields have changed or another solver has been prepared.
     /// </summary>
-    public void KeepPointData() => (Level.Operator.PointData, Level.Operator.SharesStore) = (PointData.Stored, false);
+    public void KeepPointData() =>
+        (Level.Operator.PointData, Level.Operator.SharesStore, mayRound) = (PointData.Stored, false, false);
 
     /// <summary>Starts afresh with a preconditioner, in float. <see cref="Prepare"/> must follow.</summary>
     [MemberNotNull(nameof(recipe), nameof(krylov))]
@@ -103,6 +107,11 @@ internal sealed class LinearSolver
     /// <summary>Brings the operator up to date, and the preconditioner too if that is due or asked for.</summary>
     public void Prepare(bool renew)
     {
+        if (mayRound && wasLoose)
+        {
+            (Level.Operator.PointData, mayRound) = (PointData.Rounded, false);
+        }
+
         bool changed = Level.Operator.Update();
         (stale, earlier.OperatorLasts) = (stale || changed, !changed);
         double[] now = Level.Operator.Numbers();
@@ -122,8 +131,8 @@ internal sealed class LinearSolver
     }
 
     /// <summary>
-    /// Solves for x, whatever it holds, until the scaled residual is at the target. It gives up after so many iterations, or
-    /// when a cycle stalls and <paramref name="remedy"/> says that it has changed nothing.
+    /// Solves for x, whatever it holds, until the scaled residual is at the target. It gives up after so many
+    /// iterations, or when a cycle stalls and <paramref name="remedy"/> says that it has changed nothing.
     /// </summary>
     public (int Iterations, double Residual, bool Slow) Solve(
         AlignedArray<double> right,
@@ -138,6 +147,7 @@ internal sealed class LinearSolver
         double first = Scaling.Norm(right),
             start = Start(right, first, target, x, residual),
             norm = start;
+        wasLoose = target < first && target > 10 * RoundingError * first;
         int iterations = 0;
         for (bool hopeful = true, isExact = true; norm > target && iterations < most && hopeful;)
         {
@@ -199,7 +209,7 @@ internal sealed class LinearSolver
         return (iterations, norm, slow);
     }
 
-    /// <summary>Starts from a mix of earlier solutions, or else from zero, and gives the norm of the residual.</summary>
+    /// <summary>Starts from a mix of earlier solutions, or else from zero, and gives the residual's norm.</summary>
     private double Start(
         AlignedArray<double> right,
         double size,

@@ -19,12 +19,13 @@ internal static class Garbage
     }
 
     /// <summary>
-    /// The same for a frame, which needs less and comes more often. Taking memory back from the system is slow, so
-    /// unless the mesh is very large, a frame only takes the place of the last one.
+    /// The same for a frame, which comes between solves, and more often. Taking memory back from the system is slow, so
+    /// unless the mesh is very large, a frame takes the place of the last one and of the point data.
     /// </summary>
     [Collective]
     public static void MakeRoomForFrame(MeshLevel mesh)
     {
+        mesh.Derived(() => new SharedStore<float>()).Release();
         if (IsLarge(mesh, 5))
         {
             MakeRoom(mesh);

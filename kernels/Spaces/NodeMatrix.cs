@@ -1,5 +1,7 @@
+using System.IO.Hashing;
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 
 namespace FsiDsl.Kernels;
@@ -14,9 +16,10 @@ internal sealed unsafe class NodeMatrix
     // Where the matrix only copies, as it does for a subdomain: stretches of rows, from -1 if they are empty.
     private readonly (int Row, int From, int Count)[]? runs;
 
-    // Otherwise the rows of each tile, grouped by length: a header with their number and length, then each row's
-    // index and its entries. The processor then predicts the inner loop, and a tile's nodes stay in its cache.
-    private readonly Entry[] stream = [];
+    // Otherwise the rows of each tile, in groups with the same weights: their number, their length and the weights,
+    // then each row's index and its columns. The processor then predicts the inner loop, a tile's nodes stay in its
+    // cache, and an entry takes four bytes.
+    private readonly int[] stream = [];
     private readonly int[] tiles = [];
 
     /// <param name="rows">The number of rows.</param>
@@ -30,37 +33,27 @@ internal sealed unsafe class NodeMatrix
             next = new int[rows];
         bool copies = true;
         fill((row, column, weight) => (copies, next[row]) = (lengths[row]++ == 0 && copies && weight == 1, column + 1));
-        runs = copies ? FindRuns(next) : null;
+        (runs, Size) = (copies ? FindRuns(next) : null, lengths.Sum());
         if (runs is not null)
         {
             return;
         }
 
-        var groups = Enumerable.Range(0, rows).Chunk(Tile).Select(tile => tile.GroupBy(row => lengths[row]));
-        (stream, tiles) = (
-            new Entry[lengths.Sum() + rows + groups.Sum(tile => tile.Count()) + 1],
-            new int[((rows + Tile - 1) / Tile) + 1]
-        );
-        (int at, int done) = (0, 0);
-        foreach (var tile in groups)
+        int[] starts = new int[rows + 1];
+        for (int row = 0; row < rows; row++)
         {
-            foreach (var group in tile)
-            {
-                stream[at++] = new Entry(group.Count(), group.Key);
-                foreach (int row in group)
-                {
-                    (stream[at], next[row], at) = (new Entry(row, 0), at + 1, at + 1 + group.Key);
-                }
-            }
-
-            tiles[++done] = at;
+            (next[row], starts[row + 1]) = (starts[row], starts[row] + lengths[row]);
         }
 
-        fill((row, column, weight) => stream[next[row]++] = new Entry(column, weight));
+        (int[] columns, int[] weights) = (new int[Size], new int[Size]);
+        fill((row, column, weight) =>
+            (columns[next[row]], weights[next[row]++]) = (column, BitConverter.SingleToInt32Bits(weight))
+        );
+        (stream, tiles) = Grouped(starts, columns, weights);
     }
 
-    /// <summary>About the number of its entries.</summary>
-    public int Size => runs is null ? stream.Length - rowCount : rowCount;
+    /// <summary>The number of its entries.</summary>
+    public int Size { get; }
 
     public void Multiply<T>(Team team, T* x, T* y, int components, double scale, bool add)
         where T : unmanaged, IFloatingPointIeee754<T> => team.Split(rowCount, 4_096, (_, begin, end) =>
@@ -71,9 +64,9 @@ internal sealed unsafe class NodeMatrix
                 return;
             }
 
-            fixed (Entry* entries = stream)
+            fixed (int* entries = stream)
             {
-                Entry* first = entries + tiles[(begin + Tile - 1) / Tile],
+                int* first = entries + tiles[(begin + Tile - 1) / Tile],
                     last = entries + tiles[(end + Tile - 1) / Tile];
                 if (typeof(T) == typeof(float) && components <= 3)
                 {
@@ -85,6 +78,45 @@ internal sealed unsafe class NodeMatrix
                 }
             }
         });
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static (int[] Stream, int[] Tiles) Grouped(int[] starts, int[] columns, int[] weights)
+    {
+        (int count, List<int> tiles) = (starts.Length - 1, [0]);
+        List<int> stream = new(((columns.Length + count) * 9 / 8) + Tile);
+        Span<int> Row(int[] values, int row) => values.AsSpan(starts[row]..starts[row + 1]);
+
+        // A row's hash of its weights, and then its place in the tile.
+        ulong[] keys = new ulong[Tile];
+        for (int first = 0; first < count; first += Tile, tiles.Add(stream.Count))
+        {
+            Span<ulong> sorted = keys.AsSpan(0, Math.Min(Tile, count - first));
+            for (int k = 0; k < sorted.Length; k++)
+            {
+                Row(weights, first + k).Sort(Row(columns, first + k));
+                ulong hash = XxHash3.HashToUInt64(MemoryMarshal.AsBytes(Row(weights, first + k)));
+                sorted[k] = (hash / Tile * Tile) + (ulong)k;
+            }
+
+            sorted.Sort();
+            (int header, int previous) = (0, -1);
+            foreach (ulong key in sorted)
+            {
+                int row = first + (int)(key % Tile);
+                if (previous < 0 || !Row(weights, row).SequenceEqual(Row(weights, previous)))
+                {
+                    header = stream.Count;
+                    stream.AddRange([0, Row(weights, row).Length, .. Row(weights, row)]);
+                }
+
+                stream[header]++;
+                stream.Add(previous = row);
+                stream.AddRange(Row(columns, row));
+            }
+        }
+
+        return ([.. stream], [.. tiles]);
+    }
 
     /// <summary>From each row's column plus one, or zero for an empty row. Null if the runs would be short.</summary>
     private static (int, int, int)[]? FindRuns(int[] columns)
@@ -109,62 +141,75 @@ internal sealed unsafe class NodeMatrix
         return found.Count > columns.Length / 8 ? null : [.. found];
     }
 
-    private static void MultiplyAny<T>(Entry* entry, Entry* end, T* x, T* y, nint components, T scale, bool add)
+    private static void MultiplyAny<T>(int* entry, int* end, T* x, T* y, nint components, T scale, bool add)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         while (entry < end)
         {
-            (int rows, int length) = (entry->Node, (int)entry->Weight);
-            for (entry++; rows > 0; rows--, entry += length + 1)
+            (int rows, int length) = (entry[0], entry[1]);
+            float* weights = (float*)entry + 2;
+            for (entry += 2 + length; rows > 0; rows--, entry += length + 1)
             {
                 for (int c = 0; c < components; c++)
                 {
                     T sum = T.Zero;
-                    for (int k = 1; k <= length; k++)
+                    for (int k = 0; k < length; k++)
                     {
-                        sum += T.CreateTruncating(entry[k].Weight) * x[(entry[k].Node * components) + c];
+                        sum += T.CreateTruncating(weights[k]) * x[(entry[k + 1] * components) + c];
                     }
 
-                    T* target = y + (entry->Node * components) + c;
+                    T* target = y + (*entry * components) + c;
                     *target = (scale * sum) + (add ? *target : T.Zero);
                 }
             }
         }
     }
 
-    // One vector holds all of a node's components, and some of the next node's, which are dropped.
+    // Each number of components gets code of its own.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void MultiplyShort(
-        Entry* entry,
-        Entry* end,
-        float* x,
-        float* y,
-        nint components,
-        float scale,
-        bool add
-    )
+    private static void MultiplyShort(int* entry, int* end, float* x, float* y, int components, float scale, bool add)
+    {
+        if (components == 1)
+        {
+            MultiplyRows(entry, end, x, y, 1, scale, add);
+        }
+        else if (components == 2)
+        {
+            MultiplyRows(entry, end, x, y, 2, scale, add);
+        }
+        else
+        {
+            MultiplyRows(entry, end, x, y, 3, scale, add);
+        }
+    }
+
+    // One vector holds all of a node's components, and some of the next node's, which are dropped.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void MultiplyRows(int* entry, int* end, float* x, float* y, nint components, float scale, bool add)
     {
         var factor = Vector128.Create(scale);
-        nint stride = components * sizeof(float);
         while (entry < end)
         {
-            (int rows, nint length) = (entry->Node, (nint)entry->Weight);
-            for (entry++; rows > 0; rows--, entry += length + 1)
+            (int rows, nint length) = (entry[0], entry[1]);
+            float* weights = (float*)entry + 1;
+            for (entry += 2 + length; rows > 0; rows--, entry += length + 1)
             {
                 Vector128<float> sum = default;
-                Entry* term = entry + 1,
-                    stop = term + length;
-                for (; term + 2 < stop; term += 3)
+                nint k = length;
+                Prefetch.After(entry);
+                for (; k >= 3; k -= 3)
                 {
-                    sum += Term(term, x, stride) + Term(term + 1, x, stride) + Term(term + 2, x, stride);
+                    sum += Term(weights, entry, k, x, components)
+                        + Term(weights, entry, k - 1, x, components)
+                        + Term(weights, entry, k - 2, x, components);
                 }
 
-                for (; term < stop; term++)
+                for (; k > 0; k--)
                 {
-                    sum += Term(term, x, stride);
+                    sum += Term(weights, entry, k, x, components);
                 }
 
-                float* target = y + (entry->Node * components);
+                float* target = y + (*entry * components);
                 sum *= factor;
                 if (components == 1)
                 {
@@ -188,8 +233,8 @@ internal sealed unsafe class NodeMatrix
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector128<float> Term(Entry* entry, float* x, nint stride) =>
-        Vector128.Create(entry->Weight) * Vector128.Load((float*)((byte*)x + (entry->Node * stride)));
+    private static Vector128<float> Term(float* weights, int* columns, nint k, float* x, nint components) =>
+        Vector128.Create(weights[k]) * Vector128.Load(x + (columns[k] * components));
 
     private void CopyRuns<T>(T* x, T* y, int components, T scale, bool add, int begin, int end)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -218,6 +263,4 @@ internal sealed unsafe class NodeMatrix
             }
         }
     }
-
-    private readonly record struct Entry(int Node, float Weight);
 }

@@ -121,7 +121,8 @@ internal sealed record SimplexRule(double[][] Points, double[] Weights)
             : rest.Distinct().SelectMany(
                 first => Orders([.. rest.Where((_, k) => k != Array.IndexOf(rest, first))]),
                 (first, others) => (double[])[first, .. others]);
-        double[][] orbit = [.. Orders([.. point, 1 - point.Sum()]).Select(x => (double[])[.. x, .. new double[3 - x.Length]])];
+        double[][] orbit =
+            [.. Orders([.. point, 1 - point.Sum()]).Select(x => (double[])[.. x, .. new double[3 - x.Length]])];
         return new([.. Points, .. orbit], [.. Weights, .. orbit.Select(_ => weight)]);
     }
 

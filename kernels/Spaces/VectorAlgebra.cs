@@ -46,6 +46,9 @@ internal sealed unsafe partial class Layout
                 target = result.Pointer;
             for (int i = begin; i < end; i += Vector<T>.Count)
             {
+                Prefetch.After(left + i);
+                Prefetch.After(right + i);
+                Prefetch.After(target + i);
                 ((first * Vector.Load(left + i)) + (second * Vector.Load(right + i))).Store(target + i);
             }
         }
@@ -92,6 +95,9 @@ internal sealed unsafe partial class Layout
             TTo* target = result.Pointer;
             for (int i = begin; i < end; i += 2 * half)
             {
+                Prefetch.After(weight + i);
+                Prefetch.After(source + i);
+                Prefetch.After(target + i);
                 Vector<double> low,
                     high;
                 if (typeof(TFrom) == typeof(float))
@@ -246,6 +252,7 @@ internal sealed unsafe partial class Layout
             odd = default;
         for (; i + (2 * width) <= count; i += 2 * width)
         {
+            Prefetch.After(y + i);
             even += Vector.Load(x + i) * Vector.Load(y + i);
             odd += Vector.Load(x + i + width) * Vector.Load(y + i + width);
         }
@@ -268,6 +275,8 @@ internal sealed unsafe partial class Layout
             odd = default;
         for (; i + (2 * width) <= count; i += 2 * width)
         {
+            Prefetch.After(weights + i);
+            Prefetch.After(x + i);
             Vector<double> first = Vector.Load(weights + i) * Vector.Load(x + i),
                 second = Vector.Load(weights + i + width) * Vector.Load(x + i + width);
             (even, odd) = (even + (first * first), odd + (second * second));
@@ -290,6 +299,7 @@ internal sealed unsafe partial class Layout
             high = default;
         for (; i + Vector<float>.Count <= count; i += Vector<float>.Count)
         {
+            Prefetch.After(y + i);
             low += Vector.WidenLower(Vector.Load(x + i)) * Vector.WidenLower(Vector.Load(y + i));
             high += Vector.WidenUpper(Vector.Load(x + i)) * Vector.WidenUpper(Vector.Load(y + i));
         }
@@ -311,6 +321,7 @@ internal sealed unsafe partial class Layout
         nint width = Vector<TSum>.Count;
         for (nint i = 0; i < count; i += Vector<T>.Count)
         {
+            Prefetch.After(x + i);
             if (typeof(T) == typeof(TSum))
             {
                 (Vector.Load(sum + i) + (weight * Vector.Load((TSum*)x + i))).Store(sum + i);

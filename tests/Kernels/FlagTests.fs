@@ -175,7 +175,10 @@ let tests =
           testCase "threads and ranks do not change the series, and the counts but little" (fun () ->
               let steps ranks threads =
                   let simulation = simulate (flag (placed ranks threads 16 (Mesh.read coarse |> Mesh.refine 1)) [] [])
-                  Array.concat (series 2 simulation), List.map (snd >> float) simulation.Iterations
+                  let values = Array.concat (series 2 simulation)
+
+                  // The mesh's count drops once its operator is factored, which may be a solve sooner or later.
+                  values, [ for name, count in simulation.Iterations -> if name = "mesh" then 0.0 else float count ]
 
               let expected, counts = steps Communicator.Serial 1
               let threaded = steps Communicator.Serial 2

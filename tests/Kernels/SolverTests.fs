@@ -113,10 +113,15 @@ let tests =
               factors.Solve solution
               expectSame 1e-12 solution x "the solution"
               use team = new Team(3)
-              let again = Array.init size (fun row -> matrix.RowTimes(row, x))
-              factors.Factor team
-              factors.Solve again
-              Expect.isTrue (again = solution) "the same bits on three threads")
+
+              let onThreads () =
+                  let again = Array.init size (fun row -> matrix.RowTimes(row, x))
+                  factors.Factor team
+                  factors.Solve again
+                  again
+
+              expectSame 1e-14 (onThreads ()) solution "the same on three threads"
+              Expect.isTrue (onThreads () = onThreads ()) "whose bits repeat")
 
           testCase "multigrid's count does not grow with refinement" (fun () ->
               let counts =

@@ -201,11 +201,14 @@ module internal Splitting =
             sets
             |> List.exists (fun (mapping, entries) -> not (isPenalised mapping) && List.exists isConvective entries)
 
+        let ofComponentMean () =
+            programs domain (rows, columns) isTransposed [ for mapping, own in sets -> mapping, componentMean own ]
+
         BilinearPrograms(
             numbered Lowering.Output.Stored stored,
             apply,
             lazy (if convects then toPorts (build (isConvective >> not)) else apply),
             lazy (numbered Lowering.Output.Result (diagonal (domain.Dimension, isTransposed) rows all)).Code,
-            lazy (programs domain (rows, columns) isTransposed [ for map, own in sets -> map, componentMean own ]),
+            lazy (ofComponentMean ()),
             List.fold (fun (key: NodeKey) (e: Expr) -> e.Key.Plus(3UL, key)) (NodeKey()) (stored @ List.map snd all)
         )

@@ -21,6 +21,8 @@ type internal FrameSource
     ) =
     let level, parts = domain.Level, [| 0 .. domain.Topology.PartCount - 1 |]
 
+    do Garbage.MakeRoomForFrame level
+
     let layout components =
         Layout.Of(level, [ SpaceRecipe(2, components, parts, false, IsCut = level.GeometrySpace.IsCut) ])
 

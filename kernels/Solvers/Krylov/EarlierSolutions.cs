@@ -92,7 +92,7 @@ internal sealed class EarlierSolutions(Layout layout, Scaling scaling)
         }
     }
 
-    /// <summary>Damped least squares by Cholesky's method, and the square of the length that they account for.</summary>
+    /// <summary>Damped least squares by Cholesky's method, and the squared length that they account for.</summary>
     private (double[] Weights, double Explained) Fit(double[] loads)
     {
         int count = loads.Length;

@@ -53,6 +53,7 @@ internal sealed class AlgebraicCorrection<T> : ICoarseSolver<T>
 
         LocalRows rows = share.Rows.InBlocks(components);
         var matrix = DistributedMatrix.Sum(new(BlockMatrix.From(Machine, share.Matrix, components), rows), rows, nodes);
+        Pages.Release<double>(share.Matrix.Values);
         BilinearTerm[] terms = level.System.Compile(level.System.All, level.System.All, level.IsCoarse);
         bool elliptic = terms.All(term => term.Programs.Symmetric.Value == term.Programs.Apply) && !IsMass(matrix);
         values = new double[map.Owned];

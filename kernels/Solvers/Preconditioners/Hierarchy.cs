@@ -61,13 +61,14 @@ internal static class Hierarchy
     }
 
     /// <summary>
-    /// The entries that factors may have. One thread solves with them while all others wait, so a lone one can afford
-    /// as many as the levels below would cost it, and many ranks few.
+    /// The entries that factors may have. A few threads of one rank solve with them while all others wait. So a small
+    /// team can afford as many as the levels below would cost it, and many ranks few.
     /// </summary>
     private static long Budget(long unknowns, Machine machine)
     {
         int ranks = machine.Communicator.Size;
-        long anUnknown = Math.Max(3, ranks > 1 ? 0 : 40 / machine.Team.Size);
-        return Math.Clamp(Math.Max(anUnknown * unknowns, 400_000) * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
+        long anUnknown = Math.Max(3, ranks > 1 ? 0 : 80 / Math.Max(2, machine.Team.Size));
+        long onFewRanks = Math.Max(anUnknown * unknowns, 400_000);
+        return Math.Clamp(onFewRanks * Math.Min(ranks, FewRanks) / ranks, 100_000, 4_000_000);
     }
 }

@@ -75,13 +75,13 @@ internal sealed class LastingFactors<T>(Level<T> level)
         return inUse;
     }
 
-    /// <summary>The cycles share the work among threads and ranks, and the factors do not.</summary>
+    /// <summary>The cycles share the work among all threads and ranks, and the factors among few threads.</summary>
     private static double Budget(Level<T> level) =>
         Math.Min(
             MostEntries,
             MostEntriesAnUnknown
                 * level.Layout.GlobalCount
-                / (level.Mesh.Machine.Team.Size * level.Mesh.Machine.Communicator.Size)
+                / (Math.Max(1, level.Mesh.Machine.Team.Size / 2.0) * level.Mesh.Machine.Communicator.Size)
         );
 
     /// <summary>The applications to wait for, from the fill that nested dissection gives a square or a cube.</summary>

@@ -49,7 +49,8 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         Layout nodes = space.Numbering.ScalarLayout;
         scalar = new(nodes, nodes, terms, approximate: true) { PointData = PointData.Recomputed };
         matrix = NodalMatrix.Of(level.Layout, level.Constraints);
-        (factors, shares) = (new(matrix.Pattern, matrix.Border, level.Mesh.Machine), new T[level.Layout.Exchange.Shared.Length]);
+        factors = new(matrix.Pattern, matrix.Border, level.Mesh.Machine);
+        shares = new T[level.Layout.Exchange.Shared.Length];
     }
 
     public bool NeedsOperator => steps > 1;
@@ -71,6 +72,7 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         }
 
         (top, suffices) = full ? (null, FindsConstants()) : (top, suffices);
+        Pages.Release<float>(matrix.Values);
     }
 
     public bool Suffices(Level<T>? lower) => suffices;
@@ -99,13 +101,12 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         {
             AlignedArray<T> defect = layout.Borrow<T>();
             level.Defect(x, b, defect);
-            Invert(defect, defect, -StepLength(step));
-            layout.Combine(1, x, 1, defect, x);
+            Invert(defect, defect, -StepLength(step), sum: x);
             layout.Return(defect);
         }
     }
 
-    /// <summary>The inverse roots of Chebyshev's polynomial. A single step is only shortened where it overshoots.</summary>
+    /// <summary>The inverse roots of Chebyshev's polynomial. A lone step is shortened only if it overshoots.</summary>
     private double StepLength(int step)
     {
         double largest = top ??= Safety * LargestEigenvalue();
@@ -134,8 +135,11 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         return Math.Max(1, norm);
     }
 
-    /// <summary>x = scale × M⁻¹ b. They may be one vector, if that is zero at the given entries.</summary>
-    private void Invert(AlignedArray<T> b, AlignedArray<T> x, double scale = 1)
+    /// <summary>
+    /// x = scale × M⁻¹ b. They may be one vector, if that is zero at the given entries. If there is a sum, the result
+    /// is added to that, and x is only room to work in.
+    /// </summary>
+    private void Invert(AlignedArray<T> b, AlignedArray<T> x, double scale = 1, AlignedArray<T>? sum = null)
     {
         using Profile.Section timing = level.Mesh.Machine.Measure("incomplete factors");
         (int[] shared, Range border) = (level.Layout.Exchange.Shared, matrix.Pattern.Border..);
@@ -171,12 +175,17 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
             matrix.Work,
             rows => matrix.Read(b, matrix.Work, rows, (float)scale),
             SumBorder,
-            rows => matrix.Write(matrix.Work, x, rows)
+            rows => matrix.Write(matrix.Work, sum ?? x, rows, add: sum is not null)
         );
-        level.Constraints.ApplyOblique(x);
+        foreach (int entry in sum is null ? [] : shared)
+        {
+            sum!.Pointer[entry] += x.Pointer[entry];
+        }
+
+        level.Constraints.ApplyOblique(sum ?? x);
     }
 
-    /// <summary>Gives the diagonals what other ranks and tied entries add to them, and zero where they are held.</summary>
+    /// <summary>Gives the diagonals what other ranks and tied entries add, and zero where they are held.</summary>
     private void CompleteDiagonals()
     {
         Layout layout = level.Layout;
@@ -203,7 +212,7 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
     private bool FindsConstants() =>
         ShareOfMisses(random: false, LeastShareOfConstant, float.PositiveInfinity) <= NegligibleShare;
 
-    /// <summary>The share of the nodes at which the factors, given a probe's image, find a multiple outside a range.</summary>
+    /// <summary>The share of the nodes at which the factors give back a probe times a number out of range.</summary>
     private double ShareOfMisses(bool random, float least, float most)
     {
         Layout layout = level.Layout;

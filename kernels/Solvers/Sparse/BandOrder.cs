@@ -44,7 +44,8 @@ internal sealed class BandOrder
 
         levels.Add(count);
         (int[] inner, Slabs, Seams) = Cut(Math.Clamp(count / SmallestSlab, 1, threads), isAtBorder);
-        (Nodes, Border) = ([.. inner, .. Enumerable.Reverse(queue[..count]).Where(node => isAtBorder[node])], inner.Length);
+        Nodes = [.. inner, .. Enumerable.Reverse(queue[..count]).Where(node => isAtBorder[node])];
+        Border = inner.Length;
     }
 
     public int[] Nodes { get; }

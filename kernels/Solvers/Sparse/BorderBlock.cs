@@ -22,7 +22,8 @@ internal sealed unsafe class BorderBlock
         long[][] theirs = ranks.AllToAllOf(
             [.. Enumerable.Range(0, ranks.Size).Select(rank => own.GetValueOrDefault(rank)?.Keys.ToArray() ?? [])]
         );
-        int[] Common(int rank) => [.. theirs[rank].Where(own[rank].ContainsKey).Order().Select(name => own[rank][name])];
+        int[] Common(int rank) =>
+            [.. theirs[rank].Where(own[rank].ContainsKey).Order().Select(name => own[rank][name])];
         exchange = new(ranks, [.. own.Keys.Order().Select(rank => (rank, Common(rank)))]);
     }
 
@@ -36,7 +37,7 @@ internal sealed unsafe class BorderBlock
 
     private int PivotsAt(int row) => RowAt(pattern.Count) + (Node.Count * (row - pattern.Border));
 
-    /// <summary>The places of the entries among some nodes, by names that follow from the order of those nodes.</summary>
+    /// <summary>The places of the entries among some nodes, by names that follow from those nodes' order.</summary>
     private Dictionary<long, int> Entries(int[] nodes)
     {
         var numbers = nodes.Index()

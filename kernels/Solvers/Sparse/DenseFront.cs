@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
@@ -18,7 +19,10 @@ internal sealed unsafe class DenseFront(int stride)
     // So many columns of the pivots' rows stay in the second-level cache while all other rows pass by.
     private const int ColumnsAtOnce = 256;
 
-    private readonly double[] entries = new double[(long)stride * stride];
+    // The pool would keep a larger array for good, and clearing one is little beside the work on it.
+    private const int LargestPooled = 1 << 20;
+
+    private readonly double[] entries = Zeros((long)stride * stride);
     private int dropped;
 
     private int Size => stride - dropped;
@@ -29,6 +33,9 @@ internal sealed unsafe class DenseFront(int stride)
 
     /// <summary>Forgets the first rows and columns.</summary>
     public void Drop(int count) => dropped += count;
+
+    /// <summary>Ends its use.</summary>
+    public void Release() => Release(entries);
 
     /// <summary>Adds a smaller front, whose rows and columns have the given places here.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -52,7 +59,7 @@ internal sealed unsafe class DenseFront(int stride)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Eliminate(int pivots, Team? team)
     {
-        double[] minusC = new double[(Size - pivots + RowsAtOnce) * pivots];
+        double[] minusC = Zeros((Size - pivots + RowsAtOnce) * pivots);
         for (int i = 0; i < Size - pivots; i++)
         {
             Span<double> row = Row(pivots + i);
@@ -68,13 +75,33 @@ internal sealed unsafe class DenseFront(int stride)
             if (team is not null && Size > ColumnsAtOnce)
             {
                 UpdateOn(team, factors, top, pivots);
-                return;
             }
-
-            for (int first = 0; first < Size; first += ColumnsAtOnce)
+            else
             {
-                Update(factors, top + first, pivots, Math.Min(ColumnsAtOnce, Size - first));
+                UpdateColumns(factors, top, pivots, 0, Size);
             }
+        }
+
+        Release(minusC);
+    }
+
+    private static double[] Zeros(long length)
+    {
+        if (length > LargestPooled)
+        {
+            return new double[length];
+        }
+
+        double[] rented = ArrayPool<double>.Shared.Rent((int)length);
+        Array.Clear(rented, 0, (int)length);
+        return rented;
+    }
+
+    private static void Release(double[] array)
+    {
+        if (array.Length <= LargestPooled)
+        {
+            ArrayPool<double>.Shared.Return(array);
         }
     }
 
@@ -187,13 +214,16 @@ internal sealed unsafe class DenseFront(int stride)
     }
 
     /// <summary>The parts begin at multiples of 16 columns, so each meets the same tile as on one thread.</summary>
-    private void UpdateOn(Team team, double* factors, double* top, int pivots) => team.Split(Size, 0, (_, begin, end) =>
+    private void UpdateOn(Team team, double* factors, double* top, int pivots) =>
+        team.Split(Size, 0, (_, begin, end) => UpdateColumns(factors, top, pivots, begin, end));
+
+    private void UpdateColumns(double* factors, double* top, int pivots, int begin, int end)
     {
         for (int first = begin; first < end; first += ColumnsAtOnce)
         {
             Update(factors, top + first, pivots, Math.Min(ColumnsAtOnce, end - first));
         }
-    });
+    }
 
     /// <summary>Adds multiples of the pivots' rows to some columns of the other rows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -135,19 +135,21 @@ internal sealed class FrontTree
 
     public FrontEntries EntriesOf(SparseMatrix matrix) => entriesOfFronts ??= new FrontEntries(this, matrix);
 
-    /// <summary>For each front its thread. Subtrees of a small share of the work go to the least busy.</summary>
-    public int[] Takers(int threads)
+    /// <summary>
+    /// For each front its thread. Subtrees with at most a thread's work over <paramref name="pieces"/> go to the least
+    /// busy thread, the largest first.
+    /// </summary>
+    public int[] Takers(int threads, int pieces, Func<Front, double> work)
     {
         (double[] below, double[] loads) = (new double[Fronts.Count], new double[threads]);
         foreach ((int f, Front front) in Fronts.Index())
         {
-            double own = (front.Pivots + 4.0) * front.Rows.Length * front.Rows.Length;
-            below[f] = own + front.Children.Sum(child => below[child]);
+            below[f] = work(front) + front.Children.Sum(child => below[child]);
         }
 
-        double limit = below.Max() / (4 * threads);
+        double limit = Fronts.Sum(work) / (pieces * threads);
         int[] takers = [.. Fronts.Select(_ => AllThreads)];
-        for (int f = Fronts.Count - 1; f >= 0; f--)
+        foreach (int f in Enumerable.Range(0, Fronts.Count).OrderByDescending(f => below[f]))
         {
             if (takers[f] == AllThreads && below[f] <= limit)
             {

@@ -10,7 +10,7 @@ namespace FsiDsl.Kernels;
 /// component and free in another.
 /// <para>
 /// Each rank has its own cells' share of the matrix, and eliminates its inner rows. The ranks add up what that leaves
-/// at their borders, and each factors its own border. So only the lines where three ranks meet are approximated further.
+/// at their borders, and each factors its own border. So more is dropped only on lines where three ranks meet.
 /// </para>
 /// </summary>
 [Collective]
@@ -35,7 +35,9 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
         machine.Count(Work.Factorisation, 2.0 * lower.Length * upper.Length / Math.Max(1, pattern.Count));
         float[]?[] denseRows = new float[machine.Team.Size][];
         float[] Dense(int stretch) => denseRows[stretch] ??= new float[pattern.Count + 1];
-        pattern.Forwards((stretch, begin, end) => FactorInner(values, diagonals, loose, shift, Dense(stretch), begin, end));
+        pattern.Forwards((stretch, begin, end) =>
+            FactorInner(values, diagonals, loose, shift, Dense(stretch), begin, end)
+        );
         FactorBorder(values, diagonals, loose, shift, Dense(0));
     }
 
@@ -88,8 +90,12 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
             for (nint row = begin; row < end; row++)
             {
                 Node sum = x[row];
+                Prefetch.After(x + row);
+                Prefetch.After(inverse + row);
                 for (float* stop = first + starts[row + 1]; values < stop; values += 4, columns += 4)
                 {
+                    Prefetch.After(values);
+                    Prefetch.After(columns);
                     sum = sum - Terms(values, columns, 0, 1, x) - Terms(values, columns, 2, 3, x);
                 }
 
@@ -128,8 +134,12 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
             for (nint row = end - 1; row >= begin; row--)
             {
                 Node sum = default;
+                Prefetch.Before(x + row);
+                Prefetch.Before(inverse + row);
                 for (float* stop = first + starts[row]; values > stop; values -= 4, columns -= 4)
                 {
+                    Prefetch.Before(values);
+                    Prefetch.Before(columns);
                     sum = sum + Terms(values, columns, -1, -2, x) + Terms(values, columns, -3, -4, x);
                 }
 
@@ -180,7 +190,8 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
             for (int row = pattern.Border; row < pattern.Count; row++)
             {
                 float others = Spread(row, border.Row(row), dense);
-                Node change = border.PivotChange(row) + Eliminate(row, pattern.InnerCount(row), pattern.LowerCount(row), dense);
+                Node change =
+                    border.PivotChange(row) + Eliminate(row, pattern.InnerCount(row), pattern.LowerCount(row), dense);
                 Finish(row, dense, diagonals.Pointer[row], shift * others, change, loose[row]);
             }
         }

@@ -9,7 +9,7 @@ namespace FsiDsl.Kernels;
 /// diagonal is perturbed, and an unknown with no pivot, given or only fixed up to a constant, is set to zero. It
 /// factors in double, and keeps the factors and solves in T.
 /// </summary>
-internal sealed unsafe class SparseLu<T>
+internal sealed unsafe partial class SparseLu<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Relative to the scaled matrix, whose diagonal is of size one.
@@ -31,8 +31,6 @@ internal sealed unsafe class SparseLu<T>
     // For each row that a front passes on, its place in the parent.
     private readonly int[] inParent;
     private readonly double[] scale;
-    private readonly AlignedArray<T> work;
-    private readonly AlignedArray<T> gathered;
 
     // Front by front, the matrix's entries that it is the first to hold.
     private readonly FrontEntries entries;
@@ -45,7 +43,7 @@ internal sealed unsafe class SparseLu<T>
         tree = FrontTree.Of(matrix);
         (this.matrix, order, fronts, entries) = (matrix, tree.Order, tree.Fronts, tree.EntriesOf(matrix));
         (Entries, FactorFlops) = (tree.Entries, tree.Flops);
-        (scale, work, gathered, stored) = (new double[n], new(n), new(n), new Stored[fronts.Count]);
+        (scale, stored) = (new double[n], new Stored[fronts.Count]);
         frontRows = [.. fronts.SelectMany(front => front.Rows)];
         inParent = new int[frontRows.Length];
         int[] local = new int[n];
@@ -89,8 +87,11 @@ internal sealed unsafe class SparseLu<T>
         factors = factors.Length == length ? factors : new(length);
         bool[] perturbed = Scale();
         var updates = new DenseFront?[fronts.Count];
+        ShareSolves(team is { Size: > 1 } && Entries > EntriesWorthSharing ? team : null);
         team = team is { Size: > 1 } && FactorFlops > FlopsWorthSharing ? team : null;
-        int[]? takers = team is null ? null : tree.Takers(team.Size);
+        int[]? takers = team is null
+            ? null
+            : tree.Takers(team.Size, 4, front => (front.Pivots + 4.0) * front.Rows.Length * front.Rows.Length);
         void Take(int part)
         {
             for (int f = 0; f < fronts.Count; f++)
@@ -106,88 +107,7 @@ internal sealed unsafe class SparseLu<T>
         Take(FrontTree.AllThreads);
     }
 
-    /// <summary>Overwrites a right-hand side with the solution.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Solve(double[] vector)
-    {
-        T* x = work.Pointer,
-            near = gathered.Pointer;
-        for (int k = 0; k < order.Length; k++)
-        {
-            x[k] = T.CreateTruncating(vector[order[k]] * scale[order[k]]);
-        }
-
-        fixed (int* rows = frontRows)
-        {
-            foreach (ref Stored front in stored.AsSpan())
-            {
-                Forward(rows + front.Rows, front.Count, front.Pivots, factors.Pointer + front.Lower, x, near);
-            }
-
-            for (int f = stored.Length - 1; f >= 0; f--)
-            {
-                ref Stored front = ref stored[f];
-                Backward(rows + front.Rows, front.Count, front.Pivots, factors.Pointer + front.Upper, x, near);
-            }
-        }
-
-        for (int k = 0; k < order.Length; k++)
-        {
-            vector[order[k]] = double.CreateTruncating(x[k]) * scale[order[k]];
-        }
-    }
-
     private static int Padded(int count) => (count + Vector<T>.Count - 1) & -Vector<T>.Count;
-
-    // Two sums at a time, here and below, since each product waits for the one before it.
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Forward(int* rows, int count, int pivots, T* lower, T* x, T* near)
-    {
-        int width = Vector<T>.Count;
-        T* own = x + rows[0];
-        for (int i = 0; i < count - pivots; i += width, lower += pivots * width)
-        {
-            Vector<T> even = default,
-                odd = (pivots & 1) == 0 ? default : own[pivots - 1] * Vector.Load(lower + ((pivots - 1) * width));
-            for (int j = 0; j + 1 < pivots; j += 2)
-            {
-                even += own[j] * Vector.Load(lower + (j * width));
-                odd += own[j + 1] * Vector.Load(lower + ((j + 1) * width));
-            }
-
-            (even + odd).Store(near + i);
-        }
-
-        for (int i = pivots; i < count; i++)
-        {
-            x[rows[i]] += near[i - pivots];
-        }
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Backward(int* rows, int count, int pivots, T* upper, T* x, T* near)
-    {
-        for (int i = 0; i < count; i++)
-        {
-            near[i] = x[rows[i]];
-        }
-
-        for (int j = 0, padded = Padded(count); j < pivots; j += 2)
-        {
-            int next = Math.Min(j + 1, pivots - 1);
-            T* first = upper + ((long)j * padded),
-                second = upper + ((long)next * padded);
-            Vector<T> one = default,
-                other = default;
-            for (int i = 0; i < padded; i += Vector<T>.Count)
-            {
-                one += Vector.Load(first + i) * Vector.Load(near + i);
-                other += Vector.Load(second + i) * Vector.Load(near + i);
-            }
-
-            (x[rows[0] + j], x[rows[0] + next]) = (Vector.Sum(one), Vector.Sum(other));
-        }
-    }
 
     /// <summary>Stores -CA⁻¹ by blocks of rows, and the rows of [A⁻¹, -A⁻¹B]. The padding stays zero.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -234,6 +154,7 @@ internal sealed unsafe class SparseLu<T>
             {
                 Stored below = stored[child];
                 dense.Add(updates[child]!, inParent.AsSpan(below.Rows + below.Pivots, below.Count - below.Pivots));
+                updates[child]!.Release();
             }
 
             updates[child] = null;
@@ -243,6 +164,10 @@ internal sealed unsafe class SparseLu<T>
         Keep(front, dense, factors.Pointer + stored[f].Lower, factors.Pointer + stored[f].Upper);
         dense.Drop(front.Pivots);
         updates[f] = dense;
+        if (front.Rest == 0)
+        {
+            dense.Release();
+        }
     }
 
     /// <summary>Scales to a unit diagonal. Where there is none, the Schur complement's or the row's size.</summary>

@@ -1,4 +1,6 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace FsiDsl.Kernels;
 
@@ -12,7 +14,8 @@ internal sealed unsafe class TriangularPattern
     public const int Group = 4;
 
     private readonly Team team;
-    private readonly BandOrder order;
+    private readonly Range[] slabs;
+    private readonly Range[] seams;
 
     /// <param name="team">The threads that share the sweeps.</param>
     /// <param name="starts">Where each node's neighbours begin. A node without any gets no row.</param>
@@ -20,7 +23,8 @@ internal sealed unsafe class TriangularPattern
     /// <param name="isShared">For each node, whether other ranks have it too.</param>
     public TriangularPattern(Team team, int[] starts, int[] neighbours, bool[] isShared)
     {
-        (this.team, order) = (team, new BandOrder(starts, neighbours, team.Size, isShared));
+        var order = new BandOrder(starts, neighbours, team.Size, isShared);
+        (this.team, Nodes, Border, slabs, seams) = (team, order.Nodes, order.Border, order.Slabs, order.Seams);
         RowOf = new int[starts.Length - 1];
         Array.Fill(RowOf, -1);
         for (int row = 0; row < Count; row++)
@@ -53,10 +57,10 @@ internal sealed unsafe class TriangularPattern
     public int Count => Nodes.Length;
 
     /// <summary>The first of the rows that other ranks have too, which are the last.</summary>
-    public int Border => order.Border;
+    public int Border { get; }
 
     /// <summary>Each row's node.</summary>
-    public int[] Nodes => order.Nodes;
+    public int[] Nodes { get; }
 
     /// <summary>Each node's row, or -1.</summary>
     public int[] RowOf { get; }
@@ -98,20 +102,32 @@ internal sealed unsafe class TriangularPattern
 
     /// <summary>A row's columns, in the order of its values.</summary>
     public int[] Columns(int row) =>
-        [.. Lower.Span.Slice(LowerStarts[row], LowerCount(row)), row, .. Upper.Span.Slice(UpperStarts[row], UpperCount(row))];
+        [
+            .. Lower.Span.Slice(LowerStarts[row], LowerCount(row)),
+            row,
+            .. Upper.Span.Slice(UpperStarts[row], UpperCount(row)),
+        ];
 
     /// <summary>Where an entry of the pattern stands within its row.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Place(int row, int column)
     {
-        int* columns = column < row ? Lower.Pointer + LowerStarts[row] : Upper.Pointer + UpperStarts[row];
-        int place = 0;
-        while (column != row && columns[place] != column)
+        if (column == row)
         {
-            place++;
+            return LowerCount(row);
         }
 
-        return column < row ? place : LowerCount(row) + place + (column > row ? 1 : 0);
+        int* columns = column < row ? Lower.Pointer + LowerStarts[row] : Upper.Pointer + UpperStarts[row];
+        for (int first = 0; ; first += 4 * Group)
+        {
+            // Reading ahead spares a branch that cannot be predicted. The first match is the row's own.
+            uint matches = Matches(columns + first, column, 0) | Matches(columns + first, column, 1)
+                | Matches(columns + first, column, 2) | Matches(columns + first, column, 3);
+            if (matches != 0)
+            {
+                return first + BitOperations.TrailingZeroCount(matches) + (column < row ? 0 : LowerCount(row) + 1);
+            }
+        }
     }
 
     /// <summary>
@@ -119,16 +135,21 @@ internal sealed unsafe class TriangularPattern
     /// </summary>
     public void Forwards(Action<int, int, int> work)
     {
-        Share(order.Slabs, work);
-        Share(order.Seams, work);
+        Share(slabs, work);
+        Share(seams, work);
     }
 
     /// <summary>The same for those right of it. The work takes its rows from the last to the first.</summary>
     public void Backwards(Action<int, int, int> work)
     {
-        Share(order.Seams, work);
-        Share(order.Slabs, work);
+        Share(seams, work);
+        Share(slabs, work);
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static uint Matches(int* columns, int column, int group) =>
+        Vector128.Equals(Vector128.Load(columns + (Group * group)), Vector128.Create(column))
+            .ExtractMostSignificantBits() << (Group * group);
 
     private static int Padded(int count) => (count + Group - 1) / Group * Group;
 

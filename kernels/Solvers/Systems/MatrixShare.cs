@@ -55,7 +55,7 @@ internal sealed unsafe class MatrixShare
             layout.Mesh.DerivedCollectively((layout, ListKey.Of(couplings), ListKey.Of(Rows.Ghosts)), () =>
                 Pattern(layout, couplings)
             );
-        pattern = new SparseMatrix(Rows.Length, starts, columns, new double[columns.Length]);
+        pattern = new(Rows.Length, starts, columns, GC.AllocateArray<double>(columns.Length, pinned: true));
         given = GivenRows();
         Link[] links = Links();
         Matrix = links.Length == 0 ? pattern : Condensed(links);

@@ -15,9 +15,10 @@ internal sealed unsafe class NodalMatrix
 {
     private const ushort Nowhere = ushort.MaxValue;
     private const int RowsWorthSharing = 2_048;
+    private const int RowsAhead = 64;
 
-    // By batch, column, row and lane: the place within the row.
-    private readonly Dictionary<CellSet, ushort[]> places = [];
+    // By batch, column, row and lane: the place within the row. A large system saves the memory, and searches anew.
+    private readonly Dictionary<CellSet, ushort[]>? places;
     private readonly int components;
     private readonly Team team;
     private readonly NodeKey[] keys;
@@ -27,6 +28,7 @@ internal sealed unsafe class NodalMatrix
     {
         Numbering numbering = layout.Spaces[0].Numbering;
         (components, team) = (layout.Spaces[0].Components, layout.Machine.Team);
+        places = layout.GlobalCount > layout.Machine.LargeSystem ? null : [];
         int[] held = new int[numbering.Count];
         Array.ForEach(constraints.Entries, entry => held[entry / components]++);
         var coupled = new MatrixPattern(numbering.Count);
@@ -36,7 +38,7 @@ internal sealed unsafe class NodalMatrix
         Array.ForEach(numbering.ScalarLayout.Exchange.Shared, node => isShared[node] = true);
         Pattern = new TriangularPattern(team, starts, neighbours, isShared);
         (Border, keys) = (new BorderBlock(Pattern, numbering), numbering.Keys);
-        (Values, Diagonals) = (new float[Pattern.Starts[^1]], new(Pattern.Count));
+        (Values, Diagonals) = (GC.AllocateArray<float>(Pattern.Starts[^1], pinned: true), new(Pattern.Count));
         (Work, probe) = (new(Pattern.Count + 1), new(Pattern.Count));
     }
 
@@ -46,7 +48,7 @@ internal sealed unsafe class NodalMatrix
 
     public float[] Values { get; }
 
-    /// <summary>By rows, each component's diagonal. The assembly gives all the same, and its user may amend them.</summary>
+    /// <summary>By rows, each component's diagonal. The assembly gives all the same, for its user to amend.</summary>
     public AlignedArray<Node> Diagonals { get; }
 
     /// <summary>A vector for anyone's use, by rows, and a last row that stays zero.</summary>
@@ -66,7 +68,7 @@ internal sealed unsafe class NodalMatrix
             if (kernel.Writes is [var write])
             {
                 machine.Count(Kernels.Work.Assembly, Math.Pow(write.NodalSlots, 2) * kernel.Cells.Cells.Length);
-                places[kernel.Cells] = places.GetValueOrDefault(kernel.Cells) ?? FindPlaces(kernel, write);
+                places?[kernel.Cells] = places.GetValueOrDefault(kernel.Cells) ?? AllPlaces(kernel, write);
             }
         }
 
@@ -98,9 +100,12 @@ internal sealed unsafe class NodalMatrix
         Node* next = byRows.Pointer + rows.Start.Value;
         T* first = vector.Pointer;
         nint width = components;
-        foreach (int node in Pattern.Nodes.AsSpan(rows))
+        Span<int> nodes = Pattern.Nodes.AsSpan(rows);
+        for (int k = 0; k < nodes.Length; k++)
         {
-            T* at = first + (node * width);
+            Prefetch.At(first + (nodes[Math.Min(k + RowsAhead, nodes.Length - 1)] * width));
+            Prefetch.After(next);
+            T* at = first + (nodes[k] * width);
             Node values = typeof(T) == typeof(float)
                 ? Vector128.Load((float*)at)
                 : Vector128.Narrow(Vector128.Load((double*)at), Vector128.Load((double*)at + 2));
@@ -108,29 +113,36 @@ internal sealed unsafe class NodalMatrix
         }
     }
 
-    /// <summary>Back to one. Nodes without a row are left as they are.</summary>
+    /// <summary>Back to one, or added to it. Nodes without a row are left as they are.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Write<T>(AlignedArray<Node> byRows, AlignedArray<T> vector, Range rows)
+    public void Write<T>(AlignedArray<Node> byRows, AlignedArray<T> vector, Range rows, bool add = false)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         float* next = (float*)(byRows.Pointer + rows.Start.Value);
         T* first = vector.Pointer;
         nint width = components;
-        foreach (int node in Pattern.Nodes.AsSpan(rows))
+        Span<int> nodes = Pattern.Nodes.AsSpan(rows);
+        for (int k = 0; k < nodes.Length; k++)
         {
-            T* at = first + (node * width);
-            at[0] = T.CreateTruncating(next[0]);
+            Prefetch.At(first + (nodes[Math.Min(k + RowsAhead, nodes.Length - 1)] * width));
+            Prefetch.After(next);
+            T* at = first + (nodes[k] * width);
+            at[0] = T.CreateTruncating(next[0]) + (add ? at[0] : T.Zero);
             if (width > 1)
             {
-                at[1] = T.CreateTruncating(next[1]);
-                at[width - 1] = T.CreateTruncating(next[width - 1]);
+                at[1] = T.CreateTruncating(next[1]) + (add ? at[1] : T.Zero);
+            }
+
+            if (width > 2)
+            {
+                at[2] = T.CreateTruncating(next[2]) + (add ? at[2] : T.Zero);
             }
 
             next += Node.Count;
         }
     }
 
-    /// <summary>The components' diagonals become those in <see cref="Work"/>, and the first goes to the last lane.</summary>
+    /// <summary>Takes the diagonals from <see cref="Work"/>, and moves the old first to the last lane.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void TakeDiagonalsFromWork()
     {
@@ -223,51 +235,60 @@ internal sealed unsafe class NodalMatrix
         }
     }
 
-    private ushort[] FindPlaces(CellKernel<double> kernel, Access write)
+    private ushort[] AllPlaces(CellKernel<double> kernel, Access write)
     {
-        (int nodes, int lanes, int stride) = (write.NodalSlots, kernel.Lanes, write.Stride);
+        (int nodes, int stride) = (write.NodalSlots, write.Stride);
         ushort[] found = GC.AllocateUninitializedArray<ushort>(checked(kernel.Batches * nodes * stride));
-
-        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        void Find(int part, int begin, int end)
+        team.Split(kernel.Batches, 48, (_, begin, end) =>
         {
-            for (int batch = begin, at = begin * nodes * stride; batch < end; batch++)
+            for (int k = begin * nodes; k < end * nodes; k++)
             {
-                uint* indices = write.Indices.Pointer + ((long)batch * stride);
-                for (int first = 0, filled = kernel.CellsIn(batch); first < stride; first += lanes)
-                {
-                    for (int i = 0; i < stride; i++)
-                    {
-                        int lane = i & (lanes - 1);
-                        (int row, int column) = (Pattern.RowOf[indices[i]], Pattern.RowOf[indices[first + lane]]);
-                        bool counts = row >= 0 && column >= 0 && lane < filled;
-                        found[at++] = counts ? checked((ushort)Pattern.Place(row, column)) : Nowhere;
-                    }
-                }
+                FindPlaces(kernel, write, k / nodes, k % nodes, found.AsSpan(k * stride, stride));
             }
-        }
-
-        team.Split(kernel.Batches, 48, Find);
+        });
         return found;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void FindPlaces(CellKernel<double> kernel, Access write, int batch, int slot, Span<ushort> found)
+    {
+        (int lanes, int filled, int[] rowOf) = (kernel.Lanes, kernel.CellsIn(batch), Pattern.RowOf);
+        uint* indices = write.Indices.Pointer + ((long)batch * write.Stride);
+        for (int i = 0; i < found.Length; i++)
+        {
+            int lane = i & (lanes - 1);
+            (int row, int column) = (rowOf[indices[i]], rowOf[indices[(slot * lanes) + lane]]);
+            found[i] = row >= 0 && column >= 0 && lane < filled ? checked((ushort)Pattern.Place(row, column)) : Nowhere;
+        }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AddColumn(CellKernel<double> kernel, int batch, Access read, int slot, double* memory)
     {
-        foreach (Access write in kernel.Writes)
+        if (kernel.Writes is not [var write])
         {
-            uint* indices = write.Indices.Pointer + ((long)batch * write.Stride);
-            double* column = memory + (write.NodalSlot * kernel.Lanes);
-            fixed (ushort* along = &places[kernel.Cells][((batch * read.NodalSlots) + slot) * write.Stride])
-            fixed (int* rows = Pattern.RowOf, starts = Pattern.Starts)
-            fixed (float* sums = Values)
+            return;
+        }
+
+        Span<ushort> known = places is null
+            ? stackalloc ushort[write.Stride]
+            : places[kernel.Cells].AsSpan(((batch * read.NodalSlots) + slot) * write.Stride, write.Stride);
+        if (places is null)
+        {
+            FindPlaces(kernel, write, batch, slot, known);
+        }
+
+        uint* indices = write.Indices.Pointer + ((long)batch * write.Stride);
+        double* column = memory + (write.NodalSlot * kernel.Lanes);
+        fixed (ushort* along = known)
+        fixed (int* rows = Pattern.RowOf, starts = Pattern.Starts)
+        fixed (float* sums = Values)
+        {
+            for (nint i = 0, count = write.Stride; i < count; i++)
             {
-                for (nint i = 0, count = write.Stride; i < count; i++)
+                if (along[i] != Nowhere)
                 {
-                    if (along[i] != Nowhere)
-                    {
-                        sums[starts[rows[indices[i]]] + along[i]] += (float)column[i];
-                    }
+                    sums[starts[rows[indices[i]]] + along[i]] += (float)column[i];
                 }
             }
         }

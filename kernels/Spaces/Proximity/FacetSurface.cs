@@ -146,7 +146,7 @@ internal sealed class FacetSurface
         return [.. facets];
     }
 
-    /// <summary>A vector field at all the nodes. The array is kept until the field changes, so nobody may write to it.</summary>
+    /// <summary>A vector field at all the nodes. The array lasts until the field changes: do not write to it.</summary>
     [Collective]
     public Position[] Read(FieldData field)
     {

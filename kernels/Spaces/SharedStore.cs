@@ -27,4 +27,11 @@ internal sealed class SharedStore<T>
 
         return arrays[rank];
     }
+
+    /// <summary>Lends the memory to other work between two solves.</summary>
+    public void Release()
+    {
+        arrays.ForEach(array => Pages.Release(array.Span));
+        User = null;
+    }
 }
