@@ -43,13 +43,13 @@ type Method =
 type Need = { First: float; Other: float }
 
 /// The unknowns of velocity and pressure on a large mesh of these cells, and the bytes that they take.
-/// Simplices have more quadrature points for each unknown, and each point stores its own values.
+/// Simplices have more quadrature points for each unknown, and the other cells longer rows in their incomplete factors.
 let private perCell (dimension: int) (degree: int) (shape: Shape) : float * float =
     let share, bytes =
         match shape with
-        | Shape.Quadrilateral -> 1.0, 1000.0
+        | Shape.Quadrilateral -> 1.0, 1550.0
         | Shape.Triangle -> 0.5, 1500.0
-        | Shape.Hexahedron -> 1.05, 1150.0
+        | Shape.Hexahedron -> 1.05, 1650.0
         | Shape.Prism -> 0.55, 2200.0
         | _ -> 0.2, 1500.0
 
