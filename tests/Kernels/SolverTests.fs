@@ -121,7 +121,11 @@ let tests =
                   again
 
               expectSame 1e-14 (onThreads ()) solution "the same on three threads"
-              Expect.isTrue (onThreads () = onThreads ()) "whose bits repeat")
+              Expect.isTrue (onThreads () = onThreads ()) "whose bits repeat"
+              let again = Array.init size (fun row -> matrix.RowTimes(row, x))
+              factors.ShareSolves null
+              factors.Solve again
+              Expect.isTrue (again = solution) "the factors have the same bits on three threads")
 
           testCase "multigrid's count does not grow with refinement" (fun () ->
               let counts =

@@ -31,6 +31,29 @@ internal sealed unsafe partial class SparseLu<T>
         solvers.Run(part => SweepDown(part, vector));
     }
 
+    /// <summary>Sets the threads that solve, as <see cref="Factor"/> does. Their number changes the rounding.</summary>
+    public void ShareSolves(Team? team)
+    {
+        if (shares.Length > 0 && team == solvers)
+        {
+            return;
+        }
+
+        int[] takers = team is null
+            ? new int[fronts.Count]
+            : tree.Takers(team.Size, 1, front => Overhead + (2.0 * front.Pivots * front.Rows.Length));
+        int[] Of(int part) => [.. Enumerable.Range(0, fronts.Count).Where(f => takers[f] == part)];
+        int[] Pivots(int[] own) => [.. own.SelectMany(f => fronts[f].Rows.Take(fronts[f].Pivots))];
+        int widest = fronts.Select(front => front.Rows.Length).DefaultIfEmpty().Max();
+        (solvers, top) = (team, Of(FrontTree.AllThreads));
+        int[] above = Pivots(top);
+        shares =
+        [
+            .. from own in Enumerable.Range(0, team?.Size ?? 1).Select(Of)
+            select new Share(Array.ConvertAll(own, f => stored[f]), Pivots(own), above, new(order.Length), new(widest)),
+        ];
+    }
+
     /// <summary>Adds to a run of the rows below a front's pivots, from a multiple of the vectors' width on.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Forward(int* rows, int pivots, int begin, int end, T* lower, T* x, T* near)
@@ -91,28 +114,6 @@ internal sealed unsafe partial class SparseLu<T>
 
             (own[j], own[next]) = (Vector.Sum(one), Vector.Sum(other));
         }
-    }
-
-    private void ShareSolves(Team? team)
-    {
-        if (shares.Length > 0 && team == solvers)
-        {
-            return;
-        }
-
-        int[] takers = team is null
-            ? new int[fronts.Count]
-            : tree.Takers(team.Size, 1, front => Overhead + (2.0 * front.Pivots * front.Rows.Length));
-        int[] Of(int part) => [.. Enumerable.Range(0, fronts.Count).Where(f => takers[f] == part)];
-        int[] Pivots(int[] own) => [.. own.SelectMany(f => fronts[f].Rows.Take(fronts[f].Pivots))];
-        int widest = fronts.Select(front => front.Rows.Length).DefaultIfEmpty().Max();
-        (solvers, top) = (team, Of(FrontTree.AllThreads));
-        int[] above = Pivots(top);
-        shares =
-        [
-            .. from own in Enumerable.Range(0, team?.Size ?? 1).Select(Of)
-            select new Share(Array.ConvertAll(own, f => stored[f]), Pivots(own), above, new(order.Length), new(widest)),
-        ];
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
