@@ -86,7 +86,15 @@ type Dirichlet
             | Some [ weight, source ] ->
                 fun () ->
                     let factor = number weight
-                    set (fun node k -> factor * source.Data.Values[node * field.Components + k])
+                    let components = field.Components
+
+                    data.Write(fun entries ->
+                        let from = source.Data.Values
+                        let into = entries.Span
+
+                        for node in nodes do
+                            for k in 0 .. indices.Length - 1 do
+                                into[node * components + indices[k]] <- factor * from[node * components + k])
             | _ ->
                 let places, bound = sampled bound
                 let sampler = Sampling.sampler domain places None (data.Recipe.Degree, true) bound

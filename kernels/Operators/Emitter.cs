@@ -112,13 +112,20 @@ internal sealed unsafe class Emitter
         };
     }
 
+    /// <summary>The runtime compiles a method at its first call, so an idle thread makes one that does nothing.</summary>
     private static DynamicMethod Method(string name, Action<ILGenerator> write)
     {
         Type[] parameters = [typeof(object), .. Enumerable.Repeat(typeof(void*), SpillPointer + 1)];
         var method = new DynamicMethod(name, null, parameters, typeof(Emitter).Module, true) { InitLocals = false };
         ILGenerator il = method.GetILGenerator();
+        Label end = il.DefineLabel();
+        il.Emit(OpCodes.Ldarg_0);
+        il.Emit(OpCodes.Brfalse, end);
         write(il);
+        il.MarkLabel(end);
         il.Emit(OpCodes.Ret);
+        Kernel empty = method.CreateDelegate<Kernel>(null);
+        Team.WhenIdle(() => empty(null, null, null, null, null));
         return method;
     }
 

@@ -43,7 +43,7 @@ internal sealed unsafe class Sampler
     public double[] Sum()
     {
         int stride = results + 8;
-        double[] partial = new double[mesh.Machine.Team.Size * stride],
+        double[] partial = new double[mesh.Machine.Team.Pieces * stride],
             sums = new double[results];
         Visit((part, kernel, batch, values) =>
         {
@@ -57,7 +57,7 @@ internal sealed unsafe class Sampler
                 partial[(part * stride) + k] += share * SumOfLanes(result, points, lanes, kernel.CellsIn(batch));
             }
         });
-        for (int i = 0; i < results * mesh.Machine.Team.Size; i++)
+        for (int i = 0; i < results * mesh.Machine.Team.Pieces; i++)
         {
             sums[i % results] += partial[(i / results * stride) + (i % results)];
         }
@@ -69,7 +69,7 @@ internal sealed unsafe class Sampler
     /// <summary>The least value of the first result, where NaN is least of all, and its initial position.</summary>
     public (double Value, double[] Position) Minimum()
     {
-        var best = new (double Value, int Cell, double[]? Point)[mesh.Machine.Team.Size];
+        var best = new (double Value, int Cell, double[]? Point)[mesh.Machine.Team.Pieces];
         Array.Fill(best, (double.PositiveInfinity, 0, null));
         Visit((part, kernel, batch, values) =>
         {
@@ -98,7 +98,7 @@ internal sealed unsafe class Sampler
     {
         double[][] best =
         [
-            .. Enumerable.Range(0, mesh.Machine.Team.Size)
+            .. Enumerable.Range(0, mesh.Machine.Team.Pieces)
                 .Select(_ => Enumerable.Repeat(double.PositiveInfinity, results).ToArray()),
         ];
         Visit((part, kernel, batch, values) =>
@@ -229,7 +229,7 @@ internal sealed unsafe class Sampler
         foreach ((int k, (CellKernel<double> kernel, _, Func<double>[] uniforms)) in kernels.Index())
         {
             kernel.ReadUniforms(uniforms);
-            mesh.Machine.Team.Split(kernel.Batches, 64, (part, begin, end) => Visit(part, k, begin, end, action));
+            mesh.Machine.Team.Deal(kernel.Batches, 32, (part, begin, end) => Visit(part, k, begin, end, action));
         }
     }
 

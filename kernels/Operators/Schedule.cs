@@ -13,8 +13,9 @@ internal sealed class Schedule
     // Fewer batches than this are not worth sharing.
     private const int WorthSharing = 24;
 
-    // Threads finish within a chunk of each other, but each chunk costs a few cache misses.
-    private const int ChunksPerThread = 16;
+    // Threads finish within a chunk of each other, but each chunk costs a few cache misses. The sum of both losses is
+    // least for about as many chunks as each has batches.
+    private const int MostChunksAThread = 40;
     private const int SmallestChunk = 6;
 
     // The mark of a vertex that several ranks or threads touch.
@@ -153,7 +154,8 @@ internal sealed class Schedule
         int[] users = new int[vertices];
         Array.ForEach(batches, batch => touched.Mark(batch.Item, users, batch.Part + 1));
 
-        int size = Math.Max(SmallestChunk, items.Length / (team.Size * ChunksPerThread));
+        int each = items.Length / team.Size,
+            size = Math.Max(Math.Max(SmallestChunk, each / MostChunksAThread), (int)(0.8 * Math.Sqrt(each)));
         var chunks = (
             from batch in batches
             group batch.Item by (batch.Part, Seam: touched.Any(batch.Item, users)) into kind

@@ -79,7 +79,7 @@ internal sealed unsafe partial class Operator<T>
         {
             setUp.ReadUniforms(programs.SetUp.Uniforms);
             (int lanes, int count) = (setUp.Lanes, setUp.StoredPerBatch);
-            Cells.Mesh.Machine.Team.Split(Recomputes ? 0 : setUp.Batches, 48, (_, begin, end) =>
+            Cells.Mesh.Machine.Team.Deal(Recomputes ? 0 : setUp.Batches, 32, (_, begin, end) =>
             {
                 if (typeof(T) == typeof(double))
                 {

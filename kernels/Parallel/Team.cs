@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Runtime.ExceptionServices;
 
 namespace FsiDsl.Kernels;
@@ -9,13 +10,18 @@ namespace FsiDsl.Kernels;
 /// </summary>
 internal sealed class Team : IDisposable
 {
-    // An idle thread spins for some milliseconds and never yields: the system would leave one that did on the
-    // caller's core, where it is of no use.
-    private const int SpinsBeforeSleeping = 400_000;
+    // An idle thread spins and never yields: the system would leave one that did on the caller's core, where it is of
+    // no use. After about a millisecond it sleeps, since the runtime's own compiler may be waiting for a core.
+    private const int SpinsBeforeSleeping = 30_000;
     private const int SpinsBeforeYielding = 50_000;
 
     // One cache line for each part's flag.
     private const int Spacing = 16;
+
+    private const int PiecesAThread = 8;
+
+    private static readonly ConcurrentQueue<Action> Chores = [];
+    private static Team? latest;
 
     private readonly int[] unclaimed;
     private readonly Lock turn = new();
@@ -30,6 +36,7 @@ internal sealed class Team : IDisposable
     {
         Size = size;
         unclaimed = new int[(size + 1) * Spacing];
+        latest = this;
         for (int part = 1; part < size; part++)
         {
             int own = part;
@@ -38,6 +45,9 @@ internal sealed class Team : IDisposable
     }
 
     public int Size { get; }
+
+    /// <summary>The number of pieces into which <see cref="Deal"/> cuts a range.</summary>
+    public int Pieces => Size == 1 ? 1 : PiecesAThread * Size;
 
     /// <summary>Runs every part from 0 to Size - 1, and waits for them all.</summary>
     public void Run(Action<int> work)
@@ -78,6 +88,35 @@ internal sealed class Team : IDisposable
         Run(part => work(part, Cut(part), Cut(part + 1)));
     }
 
+    /// <summary>
+    /// Runs work(piece, begin, end) over a range of long or uneven jobs, cut at even numbers. A thread takes its own
+    /// pieces first, and then another's from the far end. A range shorter than <paramref name="worthSharing"/> is all
+    /// piece 0.
+    /// </summary>
+    public void Deal(int length, int worthSharing, Action<int, int, int> work)
+    {
+        if (Size == 1 || length < worthSharing)
+        {
+            work(0, 0, length);
+            return;
+        }
+
+        int[] taken = new int[Pieces];
+        int Cut(int piece) => piece == Pieces ? length : (int)((long)length * piece / Pieces) & ~1;
+        Run(part =>
+        {
+            for (int k = 0; k < Pieces; k++)
+            {
+                int offset = k < PiecesAThread ? k : Pieces + PiecesAThread - 1 - k,
+                    piece = ((part * PiecesAThread) + offset) % Pieces;
+                if (Interlocked.Exchange(ref taken[piece], 1) == 0)
+                {
+                    work(piece, Cut(piece), Cut(piece + 1));
+                }
+            }
+        });
+    }
+
     /// <summary>Runs a few tasks that are free of each other, which the parts take in turn.</summary>
     public void ForEach(int count, Action<int> task) => Run(part =>
     {
@@ -86,6 +125,16 @@ internal sealed class Team : IDisposable
             task(k);
         }
     });
+
+    /// <summary>Offers work to the idle threads of the newest team. Nothing may rely on its being done.</summary>
+    public static void WhenIdle(Action chore)
+    {
+        if (latest is { Size: > 1, disposed: false } team)
+        {
+            Chores.Enqueue(chore);
+            team.Wake();
+        }
+    }
 
     /// <summary>Waits a little for another thread, and after many such waits lets it have the core.</summary>
     public static void Pause(int spins)
@@ -114,11 +163,7 @@ internal sealed class Team : IDisposable
             Interlocked.Exchange(ref unclaimed[part * Spacing], 1);
         }
 
-        if (Volatile.Read(ref sleepers) > 0 && Interlocked.Exchange(ref sleepers, 0) is > 0 and int asleep)
-        {
-            alarm.Release(asleep);
-        }
-
+        Wake();
         for (int part = 0; part < Size; part++)
         {
             TryPart(part);
@@ -130,6 +175,14 @@ internal sealed class Team : IDisposable
         }
 
         failure?.Throw();
+    }
+
+    private void Wake()
+    {
+        if (Volatile.Read(ref sleepers) > 0 && Interlocked.Exchange(ref sleepers, 0) is > 0 and int asleep)
+        {
+            alarm.Release(asleep);
+        }
     }
 
     private bool TryPart(int part)
@@ -160,6 +213,10 @@ internal sealed class Team : IDisposable
             if (TryPart(part))
             {
                 spins = 0;
+            }
+            else if (Chores.TryDequeue(out Action? chore))
+            {
+                chore();
             }
             else if (spins < SpinsBeforeSleeping)
             {

@@ -9,7 +9,8 @@ namespace FsiDsl.Kernels;
 /// <summary>A sparse matrix whose entries act on all the components of a node alike.</summary>
 internal sealed unsafe class NodeMatrix
 {
-    private const int Tile = 1_024;
+    private const int Tile = 512;
+    private const int WorthSharing = 8_192;
 
     private readonly int rowCount;
 
@@ -56,7 +57,8 @@ internal sealed unsafe class NodeMatrix
     public int Size { get; }
 
     public void Multiply<T>(Team team, T* x, T* y, int components, double scale, bool add)
-        where T : unmanaged, IFloatingPointIeee754<T> => team.Split(rowCount, 4_096, (_, begin, end) =>
+        where T : unmanaged, IFloatingPointIeee754<T> =>
+        team.Split(runs is null ? stream.Length : rowCount, WorthSharing, (_, begin, end) =>
         {
             if (runs is not null)
             {
@@ -66,8 +68,8 @@ internal sealed unsafe class NodeMatrix
 
             fixed (int* entries = stream)
             {
-                int* first = entries + tiles[(begin + Tile - 1) / Tile],
-                    last = entries + tiles[(end + Tile - 1) / Tile];
+                int* first = entries + TileNear(begin),
+                    last = entries + TileNear(end);
                 if (typeof(T) == typeof(float) && components <= 3)
                 {
                     MultiplyShort(first, last, (float*)x, (float*)y, components, (float)scale, add);
@@ -235,6 +237,13 @@ internal sealed unsafe class NodeMatrix
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector128<float> Term(float* weights, int* columns, nint k, float* x, nint components) =>
         Vector128.Create(weights[k]) * Vector128.Load(x + (columns[k] * components));
+
+    /// <summary>Rows differ much in length, so threads share the stream, cut where a tile begins.</summary>
+    private int TileNear(int place)
+    {
+        int next = ~Array.BinarySearch(tiles, place);
+        return next < 0 ? place : place - tiles[next - 1] < tiles[next] - place ? tiles[next - 1] : tiles[next];
+    }
 
     private void CopyRuns<T>(T* x, T* y, int components, T scale, bool add, int begin, int end)
         where T : unmanaged, IFloatingPointIeee754<T>

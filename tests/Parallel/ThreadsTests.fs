@@ -45,6 +45,27 @@ let tests =
                   for _ in 1..20 do
                       Expect.equal (visits ()) first "the order at each cell")
 
+          testCase "a dealt range is covered once, by the same pieces however slow a thread is" (fun () ->
+              let random = Random 3
+
+              for threads, length in List.allPairs [ 1; 2; 5 ] [ 0; 1; 7; 33; 1001 ] do
+                  use team = new Team(threads)
+
+                  let piecesOfEntries () =
+                      let seen, slow = Array.init length (fun _ -> ResizeArray()), random.Next team.Pieces
+
+                      team.Deal(
+                          length,
+                          4,
+                          fun piece first last ->
+                              Thread.SpinWait(if piece = slow then 20_000 else 0)
+                              Array.iter (fun (entry: ResizeArray<int>) -> entry.Add piece) seen[first .. last - 1]
+                      )
+
+                      Array.map Seq.exactlyOne seen
+
+                  Expect.equal (piecesOfEntries ()) (piecesOfEntries ()) $"{length} entries on {threads} threads")
+
           testCase "a task's error reaches the caller, and the next round is whole" (fun () ->
               use team = new Team(3)
               let _, graph = randomGraph (Random 2) team 30 10

@@ -7,6 +7,8 @@ namespace FsiDsl.Kernels;
 [Collective]
 internal sealed unsafe class RowMap
 {
+    private const int WorthSharing = 4_096;
+
     private readonly MatrixShare share;
     private readonly GhostExchange exchange;
 
@@ -27,16 +29,24 @@ internal sealed unsafe class RowMap
     /// <summary>The length of this rank's part of an assembled vector.</summary>
     public int Owned { get; }
 
+    private Team Team => share.Level.Mesh.Machine.Team;
+
     public void Collect<T>(AlignedArray<T> local, double[] assembled)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         Array.Clear(assembled);
         Array.Clear(ghosts);
-        foreach (int entry in share.OwnedEntries)
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Work(int part, int begin, int end)
         {
-            At(assembled, rows[entry]) = double.CreateTruncating(local.Pointer[entry]);
+            foreach (int entry in share.OwnedEntries.AsSpan(begin..end))
+            {
+                At(assembled, rows[entry]) = double.CreateTruncating(local.Pointer[entry]);
+            }
         }
 
+        Team.Split(share.OwnedEntries.Length, WorthSharing, Work);
         if (moves)
         {
             exchange.Accumulate(assembled, ghosts);
@@ -47,11 +57,17 @@ internal sealed unsafe class RowMap
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         exchange.Fetch(assembled, ghosts);
-        for (int entry = 0; entry < rows.Length; entry++)
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Work(int part, int begin, int end)
         {
-            local.Pointer[entry] = rows[entry] < 0 ? T.Zero : T.CreateTruncating(At(assembled, rows[entry]));
+            for (int entry = begin; entry < end; entry++)
+            {
+                local.Pointer[entry] = rows[entry] < 0 ? T.Zero : T.CreateTruncating(At(assembled, rows[entry]));
+            }
         }
 
+        Team.Split(rows.Length, WorthSharing, Work);
         share.Level.Constraints.Apply(local);
     }
 

@@ -158,14 +158,22 @@ internal sealed class FacetSurface
         return known.Values;
     }
 
-    /// <summary>The same for vectors that each rank gives at its own nodes.</summary>
+    /// <summary>The same for vectors that each rank gives at its own nodes, on any thread.</summary>
     [Collective]
     public Position[] Shared(Func<int, Position> atOwnNode)
     {
         Communicator ranks = Mesh.Machine.Communicator;
         if (ranks.Size == 1)
         {
-            return Array.ConvertAll(Local, node => atOwnNode(node));
+            Position[] all = GC.AllocateUninitializedArray<Position>(NodeCount);
+            Mesh.Machine.Team.Split(NodeCount, 2_048, (_, begin, end) =>
+            {
+                for (int node = begin; node < end; node++)
+                {
+                    all[node] = atOwnNode(Local[node]);
+                }
+            });
+            return all;
         }
 
         owned ??= ranks.AllGatherOf([.. Enumerable.Range(0, NodeCount).Where(Owns)]);

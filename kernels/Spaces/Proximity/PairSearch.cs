@@ -195,7 +195,7 @@ internal sealed partial class PairSearch
                 .Where(node => surface.Owns(node) && (surface.Yields[node] || surface.IsSharp[node])),
         ];
         var found = new List<Pair>[own.Length];
-        machine.Team.Split(own.Length, 32, (_, begin, end) =>
+        machine.Team.Deal(own.Length, 32, (_, begin, end) =>
         {
             for (int k = begin; k < end; k++)
             {
