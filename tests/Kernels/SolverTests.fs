@@ -92,6 +92,35 @@ let tests =
                   factors.Solve solution
                   expectSame 1e-13 solution x $"size {size}")
 
+          testCase "wide fronts that must exchange rows are solved, and have the same bits on threads" (fun () ->
+              let random = System.Random 9
+
+              for size in [ 70; 301 ] do
+                  // The large entries lie beside the diagonal, in pairs of rows that any front has both of.
+                  let entry i j =
+                      (if i ^^^ 1 = j || (i = j && i ^^^ 1 = size) then 30.0 else 0.0)
+                      + (if i = j then 1e-4 else random.NextDouble() - 0.5)
+
+                  let matrix =
+                      SparseMatrix.FromRows(
+                          size,
+                          size,
+                          fun i add -> Seq.iter (fun j -> add.Invoke(j, entry i j)) (seq { 0 .. size - 1 })
+                      )
+
+                  let x, factors = Array.init size (fun _ -> random.NextDouble()), SparseLu<float> matrix
+
+                  let solved (team: Team | null) =
+                      let vector = Array.init size (fun row -> matrix.RowTimes(row, x))
+                      factors.Factor team
+                      factors.ShareSolves null
+                      factors.Solve vector
+                      vector
+
+                  use team = new Team(3)
+                  expectSame 1e-9 (solved null) x $"size {size}"
+                  Expect.isTrue (solved team = solved null) "the bits")
+
           testCase "two separate cubes are dissected, and their factors solve them" (fun () ->
               let random, side = System.Random 7, 18
               let size = 2 * pown side 3

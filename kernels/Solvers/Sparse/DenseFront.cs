@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Numerics;
-using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
@@ -8,6 +7,8 @@ namespace FsiDsl.Kernels;
 /// <summary>One front of a sparse factorisation: a square matrix, stored by rows, that shrinks as pivots go.</summary>
 internal sealed unsafe class DenseFront(int stride)
 {
+    public const int ColumnsWorthSharing = 128;
+
     // Relative to the scaled matrix, whose diagonal is of size one.
     private const double SmallestPivot = 1e-12;
 
@@ -69,16 +70,17 @@ internal sealed unsafe class DenseFront(int stride)
             }
         }
 
+        double* steps = stackalloc double[pivots * pivots];
         fixed (double* top = Row(0), factors = minusC)
         {
-            Invert(top, pivots);
-            if (team is not null && Size > ColumnsAtOnce)
+            Invert(top, pivots, steps);
+            if (team is not null && Size > ColumnsWorthSharing)
             {
-                UpdateOn(team, factors, top, pivots);
+                UpdateOn(team, steps, factors, top, pivots);
             }
             else
             {
-                UpdateColumns(factors, top, pivots, 0, Size);
+                UpdateColumns(steps, factors, top, pivots, 0, Size);
             }
         }
 
@@ -142,6 +144,38 @@ internal sealed unsafe class DenseFront(int stride)
         Finish(rows + (3 * stride), g, h);
     }
 
+    /// <summary>
+    /// The sums of <see cref="Repeat"/>, to the bit, on four vectors in registers. Each row first takes the steps up to
+    /// its own, and in a second pass the later ones.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void RepeatOnTile(double* steps, double* top, nint stride, int pivots)
+    {
+        int width = Vector<double>.Count;
+        for (int turn = 0; turn < 2 * pivots; turn++)
+        {
+            int i = turn < pivots ? turn : turn - pivots;
+            (int begin, int end, double scale) = turn < pivots ? (0, i, steps[(i * pivots) + i]) : (i + 1, pivots, 1);
+            double* row = top + (i * stride),
+                other = top + (begin * stride);
+            Vector<double> a = Vector.Load(row), b = Vector.Load(row + width);
+            Vector<double> c = Vector.Load(row + (2 * width)), d = Vector.Load(row + (3 * width));
+            for (int j = begin; j < end; j++, other += stride)
+            {
+                var factor = new Vector<double>(steps[(i * pivots) + j]);
+                a += factor * Vector.Load(other);
+                b += factor * Vector.Load(other + width);
+                c += factor * Vector.Load(other + (2 * width));
+                d += factor * Vector.Load(other + (3 * width));
+            }
+
+            (scale * a).Store(row);
+            (scale * b).Store(row + width);
+            (scale * c).Store(row + (2 * width));
+            (scale * d).Store(row + (3 * width));
+        }
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Step(
         double factor,
@@ -163,9 +197,12 @@ internal sealed unsafe class DenseFront(int stride)
         (Vector.Load(row + Vector<double>.Count) + right).Store(row + Vector<double>.Count);
     }
 
-    /// <summary>Gauss and Jordan's elimination within the pivots' rows, which it may exchange.</summary>
+    /// <summary>
+    /// Gauss and Jordan's elimination within the pivots' block, whose rows it may exchange. The steps get the multiple
+    /// of each pivot's row that was added to each other row, and on their diagonal the inverse pivots.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Invert(double* top, int pivots)
+    private void Invert(double* top, int pivots, double* steps)
     {
         Span<int> taken = stackalloc int[pivots];
         for (int j = 0; j < pivots; j++)
@@ -178,15 +215,27 @@ internal sealed unsafe class DenseFront(int stride)
                 (pivot[k], other[k]) = (other[k], pivot[k]);
             }
 
-            double inverse = Math.Abs(pivot[j]) < SmallestPivot ? 0 : 1 / pivot[j];
-            pivot[j] = 1;
-            TensorPrimitives.Multiply(new Span<double>(pivot, Size), inverse, new Span<double>(pivot, Size));
-            for (double* row = top; row < top + ((long)pivots * stride); row += stride)
+            for (int k = 0; k < j && taken[j] != j; k++)
             {
-                if (row != pivot)
+                int one = (j * pivots) + k,
+                    other = (taken[j] * pivots) + k;
+                (steps[one], steps[other]) = (steps[other], steps[one]);
+            }
+
+            double inverse = steps[(j * pivots) + j] = Math.Abs(pivot[j]) < SmallestPivot ? 0 : 1 / pivot[j];
+            pivot[j] = 1;
+            for (int k = 0; k < pivots; k++)
+            {
+                pivot[k] *= inverse;
+            }
+
+            for (int i = 0; i < pivots; i++)
+            {
+                double* row = top + ((long)i * stride);
+                if (i != j)
                 {
-                    (double factor, row[j]) = (row[j], 0);
-                    AddScaled(-factor, pivot, row, Size);
+                    (steps[(i * pivots) + j], row[j]) = (-row[j], 0);
+                    AddScaled(steps[(i * pivots) + j], pivot, row, pivots);
                 }
             }
         }
@@ -214,14 +263,41 @@ internal sealed unsafe class DenseFront(int stride)
     }
 
     /// <summary>The parts begin at multiples of 16 columns, so each meets the same tile as on one thread.</summary>
-    private void UpdateOn(Team team, double* factors, double* top, int pivots) =>
-        team.Split(Size, 0, (_, begin, end) => UpdateColumns(factors, top, pivots, begin, end));
+    private void UpdateOn(Team team, double* steps, double* factors, double* top, int pivots) =>
+        team.Split(Size, 0, (_, begin, end) => UpdateColumns(steps, factors, top, pivots, begin, end));
 
-    private void UpdateColumns(double* factors, double* top, int pivots, int begin, int end)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void UpdateColumns(double* steps, double* factors, double* top, int pivots, int begin, int end)
     {
         for (int first = begin; first < end; first += ColumnsAtOnce)
         {
-            Update(factors, top + first, pivots, Math.Min(ColumnsAtOnce, end - first));
+            (int next, int last) = (Math.Max(first, pivots), Math.Min(first + ColumnsAtOnce, end));
+            for (; next + (4 * Vector<double>.Count) <= last; next += 4 * Vector<double>.Count)
+            {
+                RepeatOnTile(steps, top + next, stride, pivots);
+            }
+
+            Repeat(steps, top + next, pivots, last - next);
+            Update(factors, top + first, pivots, last - first);
+        }
+    }
+
+    /// <summary>Takes the steps of <see cref="Invert"/> on further columns of the pivots' rows.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Repeat(double* steps, double* top, int pivots, int columns)
+    {
+        for (int j = 0; j < pivots && columns > 0; j++)
+        {
+            double* pivot = top + ((long)j * stride);
+            for (int k = 0; k < columns; k++)
+            {
+                pivot[k] *= steps[(j * pivots) + j];
+            }
+
+            for (int i = 0; i < pivots; i++)
+            {
+                AddScaled(steps[(i * pivots) + j], pivot, top + ((long)i * stride), i == j ? 0 : columns);
+            }
         }
     }
 

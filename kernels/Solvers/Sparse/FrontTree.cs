@@ -27,6 +27,10 @@ internal sealed class FrontTree
     // Nested dissection seldom divides the entries of minimum degree by as much as this.
     private const double MostGain = 2;
 
+    // Of the work on a front that all threads share, about this much is left to one.
+    private const double SerialShare = 0.4;
+    private const int MostCutsAThread = 32;
+
     // Matrices in the same spaces share their array of columns, and so their analysis.
     private static readonly ConditionalWeakTable<int[], FrontTree> Known = [];
 
@@ -136,28 +140,47 @@ internal sealed class FrontTree
     public FrontEntries EntriesOf(SparseMatrix matrix) => entriesOfFronts ??= new FrontEntries(this, matrix);
 
     /// <summary>
-    /// For each front its thread. Subtrees with at most a thread's work over <paramref name="pieces"/> go to the least
-    /// busy thread, the largest first.
+    /// For each front its thread, after Geist and Ng (1989). The largest subtree gives up its root again and again, and
+    /// of all these cuts the one is taken that promises the earliest end.
     /// </summary>
-    public int[] Takers(int threads, int pieces, Func<Front, double> work)
+    /// <param name="threads">Their number.</param>
+    /// <param name="work">The time that a front takes on one thread.</param>
+    /// <param name="isShared">Whether all threads would work on a front above the subtrees, or only one.</param>
+    public int[] Takers(int threads, Func<Front, double> work, Func<Front, bool> isShared)
     {
-        (double[] below, double[] loads) = (new double[Fronts.Count], new double[threads]);
-        foreach ((int f, Front front) in Fronts.Index())
+        (double[] below, int[] takers) = (new double[Fronts.Count], new int[Fronts.Count]);
+        for (int f = 0; f < Fronts.Count; f++)
         {
-            below[f] = work(front) + front.Children.Sum(child => below[child]);
+            below[f] += work(Fronts[f]);
+            Fronts[f].Children.ForEach(child => below[f] += below[child]);
         }
 
-        double limit = Fronts.Sum(work) / (pieces * threads);
-        int[] takers = [.. Fronts.Select(_ => AllThreads)];
-        foreach (int f in Enumerable.Range(0, Fronts.Count).OrderByDescending(f => below[f]))
+        // Each subtree goes to the least busy thread, the largest first.
+        double Deal(List<int> roots)
         {
-            if (takers[f] == AllThreads && below[f] <= limit)
-            {
-                takers[f] = Array.IndexOf(loads, loads.Min());
-                loads[takers[f]] += below[f];
-            }
+            double[] loads = new double[threads];
+            roots.Sort((one, other) => below[one] == below[other] ? one - other : below[other].CompareTo(below[one]));
+            roots.ForEach(root => loads[takers[root] = Array.IndexOf(loads, loads.Min())] += below[root]);
+            return loads.Max();
+        }
 
-            foreach (int child in Fronts[f].Children)
+        List<int> roots = [.. Enumerable.Range(0, Fronts.Count).Where(f => Fronts[f].Rest == 0)],
+            best = [];
+        (double above, double least) = (0, double.PositiveInfinity);
+        for (int cut = 0; cut < MostCutsAThread * threads && roots.Count > 0; cut++)
+        {
+            double time = above + Deal(roots);
+            (best, least) = time < least ? ([.. roots], time) : (best, least);
+            Front root = Fronts[roots[0]];
+            above += work(root) * (isShared(root) ? SerialShare + ((1 - SerialShare) / threads) : 1);
+            roots = [.. roots.Skip(1), .. root.Children];
+        }
+
+        Array.Fill(takers, AllThreads);
+        Deal(best);
+        for (int f = Fronts.Count - 1; f >= 0; f--)
+        {
+            foreach (int child in takers[f] == AllThreads ? [] : Fronts[f].Children)
             {
                 takers[child] = takers[f];
             }

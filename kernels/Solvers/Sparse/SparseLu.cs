@@ -91,7 +91,11 @@ internal sealed unsafe partial class SparseLu<T>
         team = team is { Size: > 1 } && FactorFlops > FlopsWorthSharing ? team : null;
         int[]? takers = team is null
             ? null
-            : tree.Takers(team.Size, 4, front => (front.Pivots + 4.0) * front.Rows.Length * front.Rows.Length);
+            : tree.Takers(
+                team.Size,
+                front => (front.Pivots + 8.0) * front.Rows.Length * front.Rows.Length,
+                front => front.Rows.Length > DenseFront.ColumnsWorthSharing
+            );
         void Take(int part)
         {
             for (int f = 0; f < fronts.Count; f++)

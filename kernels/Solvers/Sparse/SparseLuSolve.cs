@@ -9,8 +9,9 @@ internal sealed unsafe partial class SparseLu<T>
     private const long EntriesWorthSharing = 100_000;
     private const int FrontWorthSharing = 8_192;
 
-    // What a front costs beside its entries, in entries.
+    // What a front and each of its rows cost beside its entries, in entries.
     private const int Overhead = 100;
+    private const int OverheadOfRow = 4;
 
     private Team? solvers;
     private Share[] shares = [];
@@ -41,7 +42,11 @@ internal sealed unsafe partial class SparseLu<T>
 
         int[] takers = team is null
             ? new int[fronts.Count]
-            : tree.Takers(team.Size, 1, front => Overhead + (2.0 * front.Pivots * front.Rows.Length));
+            : tree.Takers(
+                team.Size,
+                front => Overhead + (((2.0 * front.Pivots) + OverheadOfRow) * front.Rows.Length),
+                front => front.Pivots * front.Rest > FrontWorthSharing
+            );
         int[] Of(int part) => [.. Enumerable.Range(0, fronts.Count).Where(f => takers[f] == part)];
         int[] Pivots(int[] own) => [.. own.SelectMany(f => fronts[f].Rows.Take(fronts[f].Pivots))];
         int widest = fronts.Select(front => front.Rows.Length).DefaultIfEmpty().Max();
