@@ -19,6 +19,10 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
     // A pivot can only vanish where the matrix floats or is indefinite, and then would magnify its neighbours' errors.
     private const float LeastPivotShare = 0.1f;
 
+    // So many rows are still in the first-level cache when they pass between a sweep and its caller.
+    private const int RowsAtOnce = 256;
+
+    // Rounded to 16 bits these would be a little faster, but a problem's iterations would then depend on its units.
     private readonly AlignedArray<float> lower = new(pattern.Lower.Length);
     private readonly AlignedArray<float> upper = new(pattern.Upper.Length);
     private readonly AlignedArray<Node> inversePivots = new(pattern.Count);
@@ -51,8 +55,12 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
         machine.Count(Work.TriangularSolves, 2.0 * Node.Count * (lower.Length + upper.Length));
         pattern.Forwards((_, begin, end) =>
         {
-            before(begin..end);
-            Forward(x.Pointer, begin, end);
+            for (int next; begin < end; begin = next)
+            {
+                next = Math.Min(end, begin + RowsAtOnce);
+                before(begin..next);
+                Forward(x.Pointer, begin, next);
+            }
         });
         if (machine.Communicator.Size > 1)
         {
@@ -65,8 +73,12 @@ internal sealed unsafe class IncompleteLu(TriangularPattern pattern, BorderBlock
 
         pattern.Backwards((_, begin, end) =>
         {
-            Backward(x.Pointer, begin, end);
-            after(begin..end);
+            for (int next; begin < end; end = next)
+            {
+                next = Math.Max(begin, end - RowsAtOnce);
+                Backward(x.Pointer, next, end);
+                after(next..end);
+            }
         });
     }
 

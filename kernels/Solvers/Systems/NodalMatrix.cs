@@ -15,7 +15,7 @@ internal sealed unsafe class NodalMatrix
 {
     private const ushort Nowhere = ushort.MaxValue;
     private const int RowsWorthSharing = 2_048;
-    private const int RowsAhead = 64;
+    private const int RowsAhead = 256;
 
     // By batch, column, row and lane: the place within the row. A large system saves the memory, and searches anew.
     private readonly Dictionary<CellSet, ushort[]>? places;
@@ -100,11 +100,10 @@ internal sealed unsafe class NodalMatrix
         Node* next = byRows.Pointer + rows.Start.Value;
         T* first = vector.Pointer;
         nint width = components;
-        Span<int> nodes = Pattern.Nodes.AsSpan(rows);
-        for (int k = 0; k < nodes.Length; k++)
+        int[] nodes = Pattern.Nodes;
+        for (int k = rows.Start.Value, end = rows.End.GetOffset(nodes.Length); k < end; k++)
         {
             Prefetch.At(first + (nodes[Math.Min(k + RowsAhead, nodes.Length - 1)] * width));
-            Prefetch.After(next);
             T* at = first + (nodes[k] * width);
             Node values = typeof(T) == typeof(float)
                 ? Vector128.Load((float*)at)
@@ -113,7 +112,9 @@ internal sealed unsafe class NodalMatrix
         }
     }
 
-    /// <summary>Back to one, or added to it. Nodes without a row are left as they are.</summary>
+    /// <summary>
+    /// Back to one, or added to it. Nodes without a row are left as they are. A sweep asks for earlier rows next.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Write<T>(AlignedArray<Node> byRows, AlignedArray<T> vector, Range rows, bool add = false)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -121,11 +122,10 @@ internal sealed unsafe class NodalMatrix
         float* next = (float*)(byRows.Pointer + rows.Start.Value);
         T* first = vector.Pointer;
         nint width = components;
-        Span<int> nodes = Pattern.Nodes.AsSpan(rows);
-        for (int k = 0; k < nodes.Length; k++)
+        int[] nodes = Pattern.Nodes;
+        for (int k = rows.Start.Value, end = rows.End.GetOffset(nodes.Length); k < end; k++)
         {
-            Prefetch.At(first + (nodes[Math.Min(k + RowsAhead, nodes.Length - 1)] * width));
-            Prefetch.After(next);
+            Prefetch.At(first + (nodes[Math.Max(k - RowsAhead, 0)] * width));
             T* at = first + (nodes[k] * width);
             at[0] = T.CreateTruncating(next[0]) + (add ? at[0] : T.Zero);
             if (width > 1)
