@@ -21,6 +21,10 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
     private const float LeastShareOfConstant = 0.6f;
     private const double NegligibleShare = 0.01;
 
+    // The finest level saves the most by doing without coarser ones. So there more nodes may fall short, if not by far.
+    private const double SmallShare = 0.05;
+    private const float PoorShareOfConstant = 0.4f;
+
     // Several steps damp the eigenvalues from this one up to the largest, which a few products find from below.
     private const double Bottom = 0.5;
     private const double Safety = 1.15;
@@ -65,7 +69,7 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         bool[] loose = matrix.RowsOf(level.Constraints.Oblique.Select(held => held.Entry));
         shift = !full ? shift : shift > LeastShift ? shift / 2 : 0;
         factors.Factor(matrix.Values, matrix.Diagonals, loose, shift);
-        while (shift < 1 && ShareOfMisses(random: true, 1 - MostError, 1 + MostError) > 0)
+        while (shift < 1 && !AreStable())
         {
             shift = Math.Max(LeastShift, 2 * shift);
             factors.Factor(matrix.Values, matrix.Diagonals, loose, shift);
@@ -208,12 +212,21 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         layout.Return(whole);
     }
 
-    /// <summary>The constants are the smoothest errors, so if these are found, no coarser level is needed.</summary>
-    private bool FindsConstants() =>
-        ShareOfMisses(random: false, LeastShareOfConstant, float.PositiveInfinity) <= NegligibleShare;
+    private bool AreStable()
+    {
+        SolveForProbe(random: true);
+        return ShareOfMisses(1 - MostError, 1 + MostError) == 0;
+    }
 
-    /// <summary>The share of the nodes at which the factors give back a probe times a number out of range.</summary>
-    private double ShareOfMisses(bool random, float least, float most)
+    /// <summary>The constants are the smoothest errors, so if these are found, no coarser level is needed.</summary>
+    private bool FindsConstants()
+    {
+        SolveForProbe(random: false);
+        return ShareOfMisses(LeastShareOfConstant) <= (level.IsCoarse ? NegligibleShare : SmallShare)
+            && ShareOfMisses(PoorShareOfConstant) <= NegligibleShare;
+    }
+
+    private void SolveForProbe(bool random)
     {
         Layout layout = level.Layout;
         AlignedArray<T> image = layout.Borrow<T>();
@@ -223,6 +236,11 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         layout.Exchange.Sum(image);
         Invert(image, image);
         layout.Return(image);
+    }
+
+    /// <summary>The share of the nodes at which the factors gave back the probe times a number out of range.</summary>
+    private double ShareOfMisses(float least, float most = float.PositiveInfinity)
+    {
         double[] counts = [matrix.CountMisses(least, most), matrix.Pattern.Count];
         level.Mesh.Machine.Communicator.Sum(counts);
         return counts[0] / Math.Max(1, counts[1]);
