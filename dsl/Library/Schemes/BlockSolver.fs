@@ -93,7 +93,7 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
     // faces yield less, and its cells are seldom so stretched that they need a polynomial of high degree.
     let resistance, yielding, inSolid =
         if mesh.Dimension = 2 then
-            1.6, 1.0, Smoother.chebyshev (10, 120.0)
+            1.6, 1.0, Smoother.chebyshev (12, 250.0)
         else
             1.2, 0.3, Smoother.chebyshev (6, 40.0)
 
