@@ -136,15 +136,18 @@ let parallelSpeed () =
     // Debian gives the plain name to Open MPI.
     let launcher = if File.Exists "/usr/bin/mpiexec.mpich" then "mpiexec.mpich" else "mpiexec"
 
-    let threads, ranks =
-        List.unzip [
+    // Two runs that share nothing but the machine show the most that its cores can give.
+    let sideBySide () = Array.Parallel.init 2 (fun _ -> seconds [] 1) |> Array.average
+
+    let threads, ranks, limits =
+        List.unzip3 [
             for _ in 1..3 do
                 let alone = seconds [] 1
-                alone / seconds [] 2, alone / seconds [ launcher; "-n"; "2" ] 1
+                alone / seconds [] 2, alone / seconds [ launcher; "-n"; "2" ] 1, 2.0 * alone / sideBySide ()
         ]
 
-    for name, gains in [ "threads", threads; "ranks", ranks ] do
-        printfn "artery on two %s: %.2f times as fast (worst %.2f)" name (median gains) (List.min gains)
+    for name, gains in [ "on two threads", threads; "on two ranks", ranks; "twice, side by side", limits ] do
+        printfn "artery %s: %.2f times as fast (worst %.2f)" name (median gains) (List.min gains)
 
 let start () =
     let seconds cache =
