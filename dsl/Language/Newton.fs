@@ -76,14 +76,15 @@ type internal Newton
         if not (assemble () && (accepts length || length < 1e-3)) then
             if length < 1e-3 then system.Explain(title, residual) else search accepts (length / 2.0)
 
+    let excessOver (bounds: float[]) = test.Excess(test.Norms residual, bounds)
+
     /// Solves for the step, with the equations weighed so that their bounds are equal.
     let findStep (bounds: float[]) =
         let weights =
             [| for g, group in List.indexed system.Groups do
                    for _ in group -> bounds[0] / bounds[g] |]
 
-        let target =
-            bounds[0] * (if system.IsLinear then 1.0 else max 0.5 (1e-5 * test.Excess(residual, bounds)))
+        let target = bounds[0] * (if system.IsLinear then 1.0 else max 0.5 (1e-5 * excessOver bounds))
 
         target, weights, jacobian.Solve(residual, step, target, weights)
 
@@ -127,7 +128,7 @@ type internal Newton
 
         let taken =
             if layout.Dot(change, change) > 0.0 && assemble () && linearise () then
-                let target, weights, outcome = findStep (test.Bounds(residual, start, true))
+                let target, weights, outcome = findStep (test.Bounds(test.Norms residual, start, true))
 
                 if
                     outcome.Reached <= target || test.LinearSolveIsAtRounding(residual, step, weights, outcome.Reached)
@@ -142,7 +143,7 @@ type internal Newton
 
         if taken.IsSome then
             // The references take in the new boundary values.
-            test.Bounds(residual, start, false) |> ignore
+            test.Bounds(test.Norms residual, start, false) |> ignore
             search (fun _ -> true) 1.0
 
         taken
@@ -159,14 +160,15 @@ type internal Newton
         | [] -> judge iterations steps rule
 
     and judge (iterations: int) (steps: int) (rule: StepRule) : Convergence =
-        let bounds = test.Bounds(residual, start, (steps = 0))
-        let excess = test.Excess(residual, bounds)
+        let norms = test.Norms residual
+        let bounds = test.Bounds(norms, start, (steps = 0))
+        let excess = test.Excess(norms, bounds)
         let converged = Convergence(iterations, steps, test.AsTolerance excess)
 
         let rule =
             match rule with
             | Watchdog(least, atBest, since) when not system.IsLinear ->
-                let progress = test.Progress residual
+                let progress = test.Progress norms
 
                 if progress < least then
                     Watchdog(progress, test.References, 0)
@@ -178,7 +180,7 @@ type internal Newton
         | Watchdog(_, _, 0)
         | Backtracking when excess <= 1.0 -> converged
         | _ when steps >= MostStepsToGoal && excess <= test.Slack && test.Slack > 1.0 -> converged
-        | _ when test.StallsAtRounding(residual, bounds, step) -> converged
+        | _ when test.StallsAtRounding(norms, bounds, step) -> converged
         | _ when steps >= MostSteps ->
             fail
                 residual
@@ -205,7 +207,7 @@ type internal Newton
             | Watchdog(_, _, 0) -> layout.Copy(start, best.Value)
             | _ -> ()
 
-            search (fun length -> rule.IsWatchdog || test.Excess(residual, bounds) < (1.0 - 1e-4 * length) * excess) 1.0
+            search (fun length -> rule.IsWatchdog || excessOver bounds < (1.0 - 1e-4 * length) * excess) 1.0
             iterate (iterations + outcome.Taken) (steps + 1) rule
 
     and retreat (iterations: int) (steps: int) (atBest: float[]) : Convergence =

@@ -31,7 +31,8 @@ type internal StoppingTest(rule: Stopping, size: (unit -> float) option, system:
         [| for group in system.Groups ->
                length [ for field in group -> norms[List.findIndex ((=) field) system.Unknowns] ] |]
 
-    let norms (residual: AlignedArray<float>) = byEquation (jacobian.Scaling.ResidualNorms residual)
+    /// Each equation's norm of a residual, by which the other members know it.
+    member _.Norms(residual: AlignedArray<float>) : float[] = byEquation (jacobian.Scaling.ResidualNorms residual)
 
     /// The first equation's bound over its goal. Only missing the bound is a failure.
     member _.Slack: float = slack
@@ -45,9 +46,9 @@ type internal StoppingTest(rule: Stopping, size: (unit -> float) option, system:
         and set (earlier: float[]) = earlier.CopyTo(references, 0)
 
     /// What each equation's residual is to fall to. One that is still wholly at rest borrows the others' bound.
-    member _.Bounds(residual: AlignedArray<float>, solution: AlignedArray<float>, isFirst: bool) : float[] =
+    member _.Bounds(present: float[], solution: AlignedArray<float>, isFirst: bool) : float[] =
         let sizes = byEquation (jacobian.Scaling.SolutionNorms solution)
-        let present, typical = norms residual, size |> Option.map (fun read -> read ())
+        let typical = size |> Option.map (fun read -> read ())
 
         for g, norm in Array.indexed present do
             let seen = if isFirst || references[g] = 0.0 then norm else 0.0
@@ -88,31 +89,32 @@ type internal StoppingTest(rule: Stopping, size: (unit -> float) option, system:
         own |> Array.map (fun bound -> if bound > 0.0 then bound else max (Array.max own) 1e-300)
 
     /// A residual over its bounds. The test is met at 1.
-    member _.Excess(residual: AlignedArray<float>, bounds: float[]) : float =
-        length (Array.map2 (/) (norms residual) bounds)
+    member _.Excess(norms: float[], bounds: float[]) : float = length (Array.map2 (/) norms bounds)
 
     /// An excess in the measure of the tolerance.
     member _.AsTolerance(excess: float) : float = excess * rule.Tolerance / slack
 
     /// A residual over the first references, which do not grow with a solution that runs away.
-    member this.Progress(residual: AlignedArray<float>) : float =
+    member this.Progress(norms: float[]) : float =
         for g, reference in Array.indexed references do
             if not (firstReferences[g] > 0.0) then
                 firstReferences[g] <- reference
 
-        this.Excess(residual, firstReferences |> Array.map (fun size -> if size > 0.0 then size else 1.0))
+        this.Excess(norms, firstReferences |> Array.map (fun size -> if size > 0.0 then size else 1.0))
 
     /// Whether a Newton step has failed to halve a residual that is only the rounding of the form. A law's terms cancel
     /// at rest, so under a tiny load that is above any tolerance. It overwrites `work`.
-    member this.StallsAtRounding(residual: AlignedArray<float>, bounds: float[], work: AlignedArray<float>) : bool =
+    member this.StallsAtRounding(norms: float[], bounds: float[], work: AlignedArray<float>) : bool =
         let before = lastProgress
-        lastProgress <- this.Progress residual
+        lastProgress <- this.Progress norms
 
         let noisyBounds () =
             system.AssembleNoise work
-            Array.map2 (fun bound noise -> if Double.IsFinite noise then max bound noise else bound) bounds (norms work)
 
-        lastProgress > 0.5 * before && this.Excess(residual, noisyBounds ()) <= 1.0
+            (bounds, this.Norms work)
+            ||> Array.map2 (fun bound noise -> if Double.IsFinite noise then max bound noise else bound)
+
+        lastProgress > 0.5 * before && this.Excess(norms, noisyBounds ()) <= 1.0
 
     /// Whether a linear solve has gone as far as rounding lets it. The terms that cancel in the residual of a slender
     /// or nearly incompressible body are far larger than its load. So are those of a singular system whose solution

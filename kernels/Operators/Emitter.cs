@@ -112,7 +112,7 @@ internal sealed unsafe class Emitter
         };
     }
 
-    /// <summary>The runtime compiles a method at its first call, so an idle thread makes one that does nothing.</summary>
+    /// <summary>A method is compiled at its first call, so an idle thread makes a call that does nothing.</summary>
     private static DynamicMethod Method(string name, Action<ILGenerator> write)
     {
         Type[] parameters = [typeof(object), .. Enumerable.Repeat(typeof(void*), SpillPointer + 1)];

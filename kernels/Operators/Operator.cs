@@ -149,15 +149,15 @@ internal sealed unsafe partial class Operator<T>
     }
 
     [Collective]
-    public void Apply(AlignedArray<T> x, AlignedArray<T> y)
-    {
-        Rows.Clear(y);
-        Add(x, y);
-    }
+    public void Apply(AlignedArray<T> x, AlignedArray<T> y) => Multiply(x, y, symmetric: false, add: false);
 
     /// <summary>y += A x, or the same with A's symmetric part.</summary>
     [Collective]
-    public void Add(AlignedArray<T> x, AlignedArray<T> y, bool symmetric = false)
+    public void Add(AlignedArray<T> x, AlignedArray<T> y, bool symmetric = false) =>
+        Multiply(x, y, symmetric, add: true);
+
+    [Collective]
+    private void Multiply(AlignedArray<T> x, AlignedArray<T> y, bool symmetric, bool add)
     {
         if (rough)
         {
@@ -166,12 +166,17 @@ internal sealed unsafe partial class Operator<T>
             Columns.Copy(x, argument);
             Rows.Clear(product);
             twin.Value.Add(argument, product, symmetric);
-            Rows.Accumulate(1, y, [1], [product]);
+            Rows.Accumulate(add ? 1 : 0, y, [1], [product]);
             Columns.Return(argument);
             Rows.Return(product);
         }
         else
         {
+            if (!add)
+            {
+                Rows.Clear(y);
+            }
+
             AddIntegrals(x, y, symmetric);
         }
 

@@ -158,7 +158,7 @@ internal sealed class LinearSolver
             (int taken, double estimate) = (0, 0);
             Level.Operator.Products(
                 roughly: true,
-                () => (taken, estimate) = krylov.Cycle(residual, x, aim, allowed, Symmetric)
+                () => (taken, estimate) = krylov.Cycle(residual, norm, x, aim, allowed, Symmetric)
             );
             iterations += taken;
             bool doubtful = IsLostInRounding(x, Math.Max(target, estimate));

@@ -10,11 +10,12 @@ internal abstract class Krylov
     public abstract void Renew(bool full);
 
     /// <summary>
-    /// Adds to x a correction for a residual, which it overwrites. It ends at the target or after so many
+    /// Adds to x a correction for a residual of this norm, which it overwrites. It ends at the target or after so many
     /// iterations, and returns their number and its own estimate of the scaled residual.
     /// </summary>
     public abstract (int Iterations, double Residual) Cycle(
         AlignedArray<double> residual,
+        double norm,
         AlignedArray<double> x,
         double target,
         int most,
@@ -64,17 +65,21 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
             }
         }
 
-        bordering?.Renew(full, (residual, x, target) => FlexibleGmres(residual, x, target, 40));
+        bordering?.Renew(full, (residual, x, target) => FindResponse(residual, x, target, 40));
         holdsGlobals = false;
     }
 
     public override (int, double) Cycle(
         AlignedArray<double> residual,
+        double norm,
         AlignedArray<double> x,
         double target,
         int most,
         bool symmetric
-    ) => symmetric ? ConjugateGradients(residual, x, target, most) : FlexibleGmres(residual, x, target, most);
+    ) =>
+        symmetric
+            ? ConjugateGradients(residual, norm, x, target, most)
+            : FlexibleGmres(residual, norm, x, target, most);
 
     /// <summary>Takes in one more term, while the operator has just those that were taken in before.</summary>
     private void AddUpdate(AlignedArray<double> column, AlignedArray<double> row)
@@ -92,7 +97,7 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
         level.Constraints.Condense(load);
         layout.Combine(1, load, -1, work, work);
         double size = scaling.Norm(load);
-        (_, double left) = FlexibleGmres(work, response, 5e-3 * size, 30);
+        (_, double left) = FindResponse(work, response, 5e-3 * size, 30);
         layout.Copy(row, load);
         level.Constraints.Condense(load);
         double pivot = 1 + layout.Dot(load, response);
@@ -171,19 +176,29 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
         }
     }
 
-    private (int, double) FlexibleGmres(AlignedArray<double> residual, AlignedArray<double> x, double target, int most)
+    private (int, double) FindResponse(AlignedArray<double> residual, AlignedArray<double> x, double target, int most)
     {
         ClearHeldGlobals(residual);
-        double size = scaling.Norm(residual);
+        return FlexibleGmres(residual, scaling.Norm(residual), x, target, most);
+    }
+
+    private (int, double) FlexibleGmres(
+        AlignedArray<double> residual,
+        double size,
+        AlignedArray<double> x,
+        double target,
+        int most
+    )
+    {
         bool floatServes = level.Operator.PointData == PointData.Rounded || target > MostReductionInFloat * size;
         return size == 0 ? (0, 0)
             : floatServes && system.Safeguards is null && bordering is null
-                ? FlexibleGmres<T>(residual, size, x, target / size, most)
-            : FlexibleGmres<double>(residual, size, x, target / size, most);
+                ? FlexibleGmresIn<T>(residual, size, x, target / size, most)
+            : FlexibleGmresIn<double>(residual, size, x, target / size, most);
     }
 
     /// <summary>The basis is scaled, so that plain products are those of the stopping test.</summary>
-    private (int, double) FlexibleGmres<TBasis>(
+    private (int, double) FlexibleGmresIn<TBasis>(
         AlignedArray<double> residual,
         double size,
         AlignedArray<double> x,
@@ -223,14 +238,20 @@ internal sealed class Krylov<T>(Level<double> level, Scaling scaling, Preconditi
     }
 
     /// <summary>With Polak and Ribière's formula, which tolerates a preconditioner that rounds.</summary>
-    private (int, double) ConjugateGradients(AlignedArray<double> r, AlignedArray<double> x, double target, int most)
+    private (int, double) ConjugateGradients(
+        AlignedArray<double> r,
+        double norm,
+        AlignedArray<double> x,
+        double target,
+        int most
+    )
     {
         AlignedArray<double> z = layout.Borrow<double>(),
             p = layout.Borrow<double>(),
             q = layout.Borrow<double>();
         AlignedArray<T> right = layout.Borrow<T>(),
             preconditioned = layout.Borrow<T>();
-        (int k, double norm, double curvature) = (0, scaling.Norm(r), 0);
+        (int k, double curvature) = (0, 0);
         for (; k < most && norm > target; k++)
         {
             layout.Combine(1 / norm, r, 0, r, z);

@@ -76,7 +76,7 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         }
 
         (top, suffices) = full ? (null, FindsConstants()) : (top, suffices);
-        Pages.Release<float>(matrix.Values);
+        matrix.ReleaseValues();
     }
 
     public bool Suffices(Level<T>? lower) => suffices;
@@ -149,7 +149,7 @@ internal sealed unsafe class IncompleteLuSmoother<T> : ILoneSmoother<T>
         (int[] shared, Range border) = (level.Layout.Exchange.Shared, matrix.Pattern.Border..);
         if (x != b)
         {
-            level.Layout.Clear(x);
+            matrix.ClearWithoutRow(x);
         }
 
         void TakeShares(AlignedArray<T> whole)

@@ -14,8 +14,11 @@ internal sealed record Block<T>(Operator<T> Matrix, Constraints Rows, Constraint
 
     public void Apply(AlignedArray<T> x, AlignedArray<T> y)
     {
-        Matrix.Rows.Clear(y);
-        Add(x, y);
+        Columns.Ties?.Expand(x);
+        Matrix.Apply(x, y);
+        Border?.Add(Matrix.Rows, x, y);
+        Columns.Ties?.Clear(x);
+        Rows.Ties?.Condense(y);
     }
 
     /// <summary>Adds the product, or that with the symmetric part. The caller clears the given entries.</summary>

@@ -23,6 +23,7 @@ internal sealed unsafe class NodalMatrix
     private readonly Team team;
     private readonly NodeKey[] keys;
     private readonly AlignedArray<Node> probe;
+    private readonly int[] nodesWithoutRow;
 
     private NodalMatrix(Layout layout, Constraints constraints)
     {
@@ -40,6 +41,7 @@ internal sealed unsafe class NodalMatrix
         (Border, keys) = (new BorderBlock(Pattern, numbering), numbering.Keys);
         (Values, Diagonals) = (GC.AllocateArray<float>(Pattern.Starts[^1], pinned: true), new(Pattern.Count));
         (Work, probe) = (new(Pattern.Count + 1), new(Pattern.Count));
+        nodesWithoutRow = [.. Enumerable.Range(0, numbering.Count).Where(node => Pattern.RowOf[node] < 0)];
     }
 
     public TriangularPattern Pattern { get; }
@@ -78,6 +80,25 @@ internal sealed unsafe class NodalMatrix
         {
             Diagonals.Pointer[row] = Vector128.Create(Values[Pattern.Diagonals[row]]);
         }
+    }
+
+    /// <summary>Ends the use of the values. Taking memory back is slow, so only a large system gives it up.</summary>
+    public void ReleaseValues() => Pages.Release<float>(places is null ? Values : []);
+
+    /// <summary>Clears the entries of a vector of the field that <see cref="Write"/> never reaches.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void ClearWithoutRow<T>(AlignedArray<T> vector)
+        where T : unmanaged
+    {
+        foreach (int node in nodesWithoutRow)
+        {
+            for (int c = 0; c < components; c++)
+            {
+                vector.Pointer[(node * components) + c] = default;
+            }
+        }
+
+        vector.Span[(Pattern.RowOf.Length * components)..].Clear();
     }
 
     /// <summary>Marks the rows that have some entries of the field.</summary>
