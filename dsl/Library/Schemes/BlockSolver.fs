@@ -90,10 +90,11 @@ type BlockSolver(model: Model, state: State, ?solidDensity: Scalar<kg / m^3>) =
         1.0 / lead + 12.0 * law.Viscosity(constant 1.0<s^-1>) / (law.Density * height * height)
 
     // Measured on flags, plates, posts and vessels. In 3D a solid's pressure meets less resistance than in a plane, its
-    // faces yield less, and its cells are seldom so stretched that they need a polynomial of high degree.
+    // faces yield less, and its cells are seldom so stretched that they need a polynomial of high degree. A wider range
+    // for the same degree would help stretched cells a little more, but costs iterations on square ones.
     let resistance, yielding, inSolid =
         if mesh.Dimension = 2 then
-            1.6, 1.0, Smoother.chebyshev (12, 250.0)
+            1.6, 1.0, Smoother.chebyshev (12, 170.0)
         else
             1.2, 0.3, Smoother.chebyshev (6, 40.0)
 
