@@ -18,8 +18,8 @@ internal sealed class Schedule
     private const int MostChunksAThread = 40;
     private const int SmallestChunk = 6;
 
-    // The mark of a vertex that several ranks or threads touch.
-    private const int Several = -1;
+    // So much of a thread's work is cut for others to take, should they be faster.
+    private const double SpareShare = 0.3;
 
     private readonly Team team;
     private readonly (Stretch[][] Chunks, TaskGraph? Graph) border;
@@ -38,9 +38,9 @@ internal sealed class Schedule
 
         Numbering vertices = mesh.ContinuousSpace(1).On(mesh);
         var touched = new Touched(vertices, sets, lanes);
-        int[] marks = new int[vertices.Count];
-        Array.ForEach(vertices.ScalarLayout.Exchange.Shared, vertex => marks[vertex] = Several);
-        var onBorder = all.ToLookup(item => mesh.Machine.Communicator.Size > 1 && touched.Any(item, marks));
+        bool[] isShared = new bool[vertices.Count];
+        Array.ForEach(vertices.ScalarLayout.Exchange.Shared, vertex => isShared[vertex] = true);
+        var onBorder = all.ToLookup(item => mesh.Machine.Communicator.Size > 1 && touched.Any(item, isShared));
         border = Plan([.. onBorder[true]], touched, vertices.Count);
         interior = Plan([.. onBorder[false]], touched, vertices.Count);
     }
@@ -134,8 +134,9 @@ internal sealed class Schedule
     }
 
     /// <summary>
-    /// Each thread has an equal run of each set, cut into chunks. It starts with those that touch another thread's,
-    /// and ends with many that do not touch each other, which any idle thread can take.
+    /// Each thread has an equal run of each set, and takes the small sets first. It takes most of its chunks in the
+    /// order of memory, so that each is prefetched by the one before. It ends with some that do not touch each other,
+    /// which any idle thread can take.
     /// </summary>
     private (Stretch[][], TaskGraph?) Plan(Item[] items, Touched touched, int vertices)
     {
@@ -144,29 +145,24 @@ internal sealed class Schedule
             return ([Stretches(items)], null);
         }
 
-        var batches = (
+        var runs =
             from set in items.GroupBy(item => item.Set, (_, own) => own.ToArray())
+            orderby set.Length
             from entry in set.Index()
-            select (Part: (int)((long)entry.Index * team.Size / set.Length), entry.Item)
-        ).ToArray();
-
-        // A vertex has its one thread's number plus one, unless several touch it.
-        int[] users = new int[vertices];
-        Array.ForEach(batches, batch => touched.Mark(batch.Item, users, batch.Part + 1));
-
+            group entry.Item by (int)((long)entry.Index * team.Size / set.Length);
         int each = items.Length / team.Size,
             size = Math.Max(Math.Max(SmallestChunk, each / MostChunksAThread), (int)(0.8 * Math.Sqrt(each)));
         var chunks = (
-            from batch in batches
-            group batch.Item by (batch.Part, Seam: touched.Any(batch.Item, users)) into kind
-            from chunk in kind.Chunk(size)
-            select (kind.Key.Part, kind.Key.Seam, Batches: chunk)
+            from run in runs
+            let cut = run.Chunk(size).ToArray()
+            from chunk in cut.Index()
+            select (Part: run.Key, IsSpare: chunk.Index >= (1 - SpareShare) * cut.Length, Batches: chunk.Item)
         ).ToArray();
         HashSet<int>[] conflicts = Conflicts([.. chunks.Select(chunk => chunk.Batches)], touched, vertices);
 
-        // A greedy colouring, whose first colour is the largest set of chunks that are free of each other.
+        // A greedy colouring, whose first colour is the largest set of spare chunks that are free of each other.
         int[] colours = new int[chunks.Length];
-        foreach (int c in Enumerable.Range(0, chunks.Length).OrderBy(c => chunks[c].Seam))
+        foreach (int c in Enumerable.Range(0, chunks.Length).Where(c => chunks[c].IsSpare))
         {
             colours[c] = Enumerable.Range(1, chunks.Length).Except(conflicts[c].Select(o => colours[o])).First();
         }
@@ -175,7 +171,7 @@ internal sealed class Schedule
             [
                 .. from c in Enumerable.Range(0, chunks.Length)
                 where chunks[c].Part == part
-                orderby chunks[c].Seam descending, colours[c] descending
+                orderby chunks[c].IsSpare, colours[c] descending
                 select c,
             ];
         return (
@@ -193,28 +189,19 @@ internal sealed class Schedule
 
         public int[] this[Item item] => ofSets[item.Set][item.Batch];
 
-        /// <summary>Whether a batch has a vertex that is marked as several's.</summary>
+        /// <summary>Whether a batch has a marked vertex.</summary>
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        public bool Any(Item item, int[] marks)
+        public bool Any(Item item, bool[] marks)
         {
             foreach (int vertex in this[item])
             {
-                if (marks[vertex] == Several)
+                if (marks[vertex])
                 {
                     return true;
                 }
             }
 
             return false;
-        }
-
-        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        public void Mark(Item item, int[] marks, int user)
-        {
-            foreach (int vertex in this[item])
-            {
-                marks[vertex] = marks[vertex] == 0 || marks[vertex] == user ? user : Several;
-            }
         }
     }
 }
