@@ -175,7 +175,8 @@ and [<Sealed>] internal Pairs
         atObstacles shifts infinity
         |> Array.fold (fun least pair -> min least (pair.Gap - pair.Range)) (whole.Clearance shifts)
 
-    member _.Openings(field: FieldSymbol) : float[] = map.Openings(surface.Read field.Data)
+    member _.Openings(field: FieldSymbol) : float[] =
+        if map.Pairs.Length = 0 then [||] else map.Openings(surface.Read field.Data)
 
     /// Expressions as functions of a pair's index, and of an opening that takes the place of the given field's.
     member this.Functions(values: Expr list, field: FieldSymbol option) : (int -> float -> float) list =

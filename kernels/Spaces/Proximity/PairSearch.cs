@@ -26,6 +26,10 @@ internal sealed partial class PairSearch
     private readonly Position[] images;
     private readonly bool[] hasCorner;
     private readonly double[] diameters;
+
+    // The facets as the latest search saw them. Made anew for each, they would be most of a step's garbage.
+    private readonly Shape[] shapes;
+    private readonly Box[] boxes;
     private readonly ConcurrentDictionary<int, HashSet<int>> neighbours = [];
     private BoxTree? tree;
     private double lastClearance;
@@ -60,6 +64,7 @@ internal sealed partial class PairSearch
         (this.surface, this.mirrors, images) = (surface, mirrors, surface.Mesh.Topology.Seams.Images);
         hasCorner = Array.ConvertAll(surface.Facets, facet => facet.Nodes.Any(node => surface.IsSharp[node]));
         diameters = Array.ConvertAll(surface.Facets, facet => facet.Diameter);
+        (shapes, boxes) = (new Shape[diameters.Length], new Box[diameters.Length]);
     }
 
     /// <summary>The distance within which surfaces count as touching.</summary>
@@ -159,7 +164,7 @@ internal sealed partial class PairSearch
     {
         bool Narrows(int f)
         {
-            Position normal = new Shape(surface.Facets[f], displacement, diameters[f]).Normal;
+            Position normal = new Shape(surface.Facets[f], diameters[f]).MovedBy(displacement).Normal;
             return Math.Abs(normal.Dot(pair.Direction)) > LeastTaper;
         }
 
@@ -178,13 +183,11 @@ internal sealed partial class PairSearch
     private Pair[] OwnPairs(Position[] displacement, double radius, HashSet<int>? only)
     {
         Machine machine = surface.Mesh.Machine;
-        (var shapes, var boxes) = (new Shape[diameters.Length], new Box[diameters.Length]);
         machine.Team.Split(shapes.Length, 256, (_, begin, end) =>
         {
             for (int f = begin; f < end; f++)
             {
-                shapes[f] = new Shape(surface.Facets[f], displacement, diameters[f]);
-                boxes[f] = shapes[f].Box;
+                boxes[f] = (shapes[f] ??= new Shape(surface.Facets[f], diameters[f])).MovedBy(displacement).Box;
             }
         });
         tree ??= new BoxTree(boxes);
@@ -194,15 +197,16 @@ internal sealed partial class PairSearch
             .. (only ?? Enumerable.Range(0, surface.NodeCount))
                 .Where(node => surface.Owns(node) && (surface.Yields[node] || surface.IsSharp[node])),
         ];
-        var found = new List<Pair>[own.Length];
-        machine.Team.Deal(own.Length, 32, (_, begin, end) =>
+        var found = new List<Pair>?[machine.Team.Pieces];
+        machine.Team.Deal(own.Length, 32, (piece, begin, end) =>
         {
-            for (int k = begin; k < end; k++)
+            List<Pair> pairs = found[piece] = [];
+            foreach (int node in own.AsSpan(begin..end))
             {
-                found[k] = PairsOf(own[k], surface.Initial[own[k]] + displacement[own[k]], shapes, radius);
+                pairs.AddRange(PairsOf(node, surface.Initial[node] + displacement[node], radius));
             }
         });
-        return [.. found.SelectMany(pairs => pairs)];
+        return [.. found.SelectMany(pairs => pairs ?? [])];
     }
 
     /// <summary>

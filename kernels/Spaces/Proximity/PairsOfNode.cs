@@ -15,7 +15,7 @@ internal sealed partial class PairSearch
     private const double MitreLimit = 0.7;
 
     /// <summary>The normals of a node's facets, and their mean together with that of the mirror images.</summary>
-    private List<Position> NormalsOf(int node, Shape[] shapes)
+    private List<Position> NormalsOf(int node)
     {
         (List<Position> normals, Position sum) = ([], default);
         foreach ((int f, int index) in surface.Around[node])
@@ -47,7 +47,7 @@ internal sealed partial class PairSearch
     /// Away from corners, a pair takes its direction from normals that are continuous from facet to facet. A node over
     /// a slight kink would otherwise be pushed to and fro, and never come to rest.
     /// </summary>
-    private Pair Smoothed(Pair pair, Shape[] shapes)
+    private Pair Smoothed(Pair pair)
     {
         (Facet facet, Position direction) = (surface.Facets[pair.Facet], default);
         foreach ((int a, double share) in facet.Shares(pair.S, pair.T).Index())
@@ -66,7 +66,7 @@ internal sealed partial class PairSearch
     /// The gap round a corner is mitred: it is the greatest height above the facets that meet there. Were it rounded,
     /// two edges that are flush would push each other aside.
     /// </summary>
-    private Pair Mitred(Pair pair, Shape[] shapes)
+    private Pair Mitred(Pair pair)
     {
         Facet own = surface.Facets[pair.Facet];
         (int Node, double Share)[] foot =
@@ -83,9 +83,9 @@ internal sealed partial class PairSearch
             : pair with { Gap = MitreLimit * pair.Gap };
     }
 
-    private List<Pair> PairsOf(int node, Position point, Shape[] shapes, double radius)
+    private List<Pair> PairsOf(int node, Position point, double radius)
     {
-        var view = new View(this, node, shapes, NormalsOf(node, shapes));
+        var view = new View(this, node, shapes, NormalsOf(node));
         while (view.Pairs.Count < MostPairsOfNode)
         {
             view.Nearest = new() { Facet = -1, Gap = radius };
@@ -107,7 +107,7 @@ internal sealed partial class PairSearch
         {
             Pair pair = view.Pairs[k];
             bool isAtCorner = surface.IsAtCorner(surface.Facets[pair.Facet], pair.S, pair.T);
-            view.Pairs[k] = isAtCorner ? Mitred(pair, shapes) : Smoothed(pair, shapes);
+            view.Pairs[k] = isAtCorner ? Mitred(pair) : Smoothed(pair);
         }
 
         for (int k = 0; k < mirrors.Length && surface.Yields[node]; k++)
@@ -123,11 +123,21 @@ internal sealed partial class PairSearch
     }
 
     /// <summary>A facet where it is now.</summary>
-    private sealed class Shape
+    private sealed class Shape(Facet facet, double diameter)
     {
-        public Shape(Facet facet, Position[] displacement, double diameter)
+        public Position[] Nodes { get; } = new Position[facet.Nodes.Length];
+
+        /// <summary>At the centre.</summary>
+        public Position Normal { get; private set; }
+
+        /// <summary>How far it departs from a plane.</summary>
+        public double Bulge { get; private set; }
+
+        public Box Box { get; private set; }
+
+        public Shape MovedBy(Position[] displacement)
         {
-            (Nodes, Box box) = (new Position[facet.Nodes.Length], Box.Empty);
+            Box box = Box.Empty;
             for (int a = 0; a < Nodes.Length; a++)
             {
                 Nodes[a] = facet.Initial[a] + displacement[facet.Nodes[a]];
@@ -143,17 +153,8 @@ internal sealed partial class PairSearch
 
             Bulge = bulge;
             Box = new(box.Low - new Position(bulge, bulge, bulge), box.High + new Position(bulge, bulge, bulge));
+            return this;
         }
-
-        public Position[] Nodes { get; }
-
-        /// <summary>At the centre.</summary>
-        public Position Normal { get; }
-
-        /// <summary>How far it departs from a plane.</summary>
-        public double Bulge { get; }
-
-        public Box Box { get; }
     }
 
     /// <summary>What one node faces. It finds the nearest facet that its earlier pairs do not hide.</summary>
