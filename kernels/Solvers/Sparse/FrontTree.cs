@@ -1,6 +1,5 @@
 using System.Runtime.CompilerServices;
-using CSparse;
-using CSparse.Ordering;
+using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
 
@@ -38,6 +37,7 @@ internal sealed class FrontTree
     private FrontTree? best;
     private FrontEntries? entriesOfFronts;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private FrontTree(SparseMatrix matrix, int[] order)
     {
         int n = order.Length;
@@ -47,34 +47,49 @@ internal sealed class FrontTree
             Place[order[k]] = k;
         }
 
-        List<int>[] waiting = [.. Enumerable.Range(0, n).Select(_ => new List<int>())];
+        var waiting = new List<int>?[n];
         int[] seen = new int[n];
         List<int> rows = [];
 
-        // Adds a column's rows to the present front, or else only says whether it has any new ones.
+        // Whether a column has rows that the present front lacks, which it may take.
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         bool BringsRows(int column, bool take)
         {
+            (int mark, int known) = (Fronts.Count + 1, rows.Count);
+
+            [MethodImpl(MethodImplOptions.AggressiveInlining)]
             bool Lacks(int row)
             {
-                bool isNew = row >= column && seen[row] != Fronts.Count + 1;
+                bool isNew = row >= column && seen[row] != mark;
                 if (isNew && take)
                 {
-                    seen[row] = Fronts.Count + 1;
+                    seen[row] = mark;
                     rows.Add(row);
                 }
 
                 return isNew && !take;
             }
 
-            for (int k = matrix.Starts[order[column]]; k < matrix.Starts[order[column] + 1]; k++)
+            foreach (int other in matrix.Columns.AsSpan(matrix.Starts[order[column]]..matrix.Starts[order[column] + 1]))
             {
-                if (Lacks(Place[matrix.Columns[k]]))
+                if (Lacks(Place[other]))
                 {
                     return true;
                 }
             }
 
-            return Lacks(column) || waiting[column].Exists(child => Array.Exists(Fronts[child].Rows, Lacks));
+            foreach (int child in CollectionsMarshal.AsSpan(waiting[column]))
+            {
+                foreach (int row in Fronts[child].Rows)
+                {
+                    if (Lacks(row))
+                    {
+                        return true;
+                    }
+                }
+            }
+
+            return Lacks(column) || rows.Count > known;
         }
 
         // A column joins the front before it if it is that front's next row and brings no new one. A small front
@@ -89,18 +104,17 @@ internal sealed class FrontTree
             (int pivots, List<int> children) = (0, []);
             do
             {
-                if (pivots < FewPivots)
+                if (pivots < FewPivots && BringsRows(k, take: true))
                 {
-                    BringsRows(k, take: true);
                     rows.Sort();
                 }
 
-                children.AddRange(waiting[k++]);
+                children.AddRange(CollectionsMarshal.AsSpan(waiting[k++]));
                 pivots++;
             } while (Joins(k, pivots));
             if (pivots < rows.Count)
             {
-                waiting[rows[pivots]].Add(Fronts.Count);
+                (waiting[rows[pivots]] ??= []).Add(Fronts.Count);
             }
 
             Fronts.Add(new Front([.. rows], pivots, children));
@@ -192,10 +206,5 @@ internal sealed class FrontTree
     private static FrontTree ByMinimumDegree(SparseMatrix matrix) =>
         matrix.Columns.Length == 0 ? Analyse(matrix) : Known.GetValue(matrix.Columns, _ => Analyse(matrix));
 
-    private static FrontTree Analyse(SparseMatrix matrix)
-    {
-        int n = matrix.RowCount;
-        var library = new CSparse.Double.SparseMatrix(n, n, matrix.Values, matrix.Columns, matrix.Starts);
-        return new(matrix, n == 0 ? [] : AMD.Generate(library, ColumnOrdering.MinimumDegreeAtPlusA)[..n]);
-    }
+    private static FrontTree Analyse(SparseMatrix matrix) => new(matrix, MinimumDegree.Order(matrix));
 }
