@@ -10,10 +10,12 @@ let extents (domain: Domain) : float list =
     let x, ranks = domain.Level.Coordinates, domain.Level.Machine.Communicator
 
     let farthest axis sign =
-        ranks.Max(
-            Seq.init x.Numbering.Count (fun node -> sign * x.Values[node * domain.Dimension + axis])
-            |> Seq.fold max -infinity
-        )
+        let mutable most = -infinity
+
+        for node in 0 .. x.Numbering.Count - 1 do
+            most <- max most (sign * x.Values[node * domain.Dimension + axis])
+
+        ranks.Max most
 
     [ for axis in 0 .. domain.Dimension - 1 -> farthest axis 1.0 + farthest axis -1.0 ]
 

@@ -41,14 +41,14 @@ internal static class PlaneNormals
         MeshLevel mesh = numbering.Mesh;
         int d = mesh.Dimension,
             stride = (2 * d * d) + 1;
-        var layout = new Layout(mesh, [new Space(numbering, stride)]);
-        AlignedArray<double> sums = layout.Allocate<double>();
         var held = new Dictionary<string, HashSet<int>>();
         foreach (var group in fixings.GroupBy(fixing => fixing.Meeting, fixing => fixing.Place))
         {
             held[group.Key] = [.. Constraints.FixedNodes(numbering, group, "", group.Key)];
         }
 
+        int[] all = [.. held.Values.SelectMany(nodes => nodes).Distinct().Order()];
+        double[][] sums = Array.ConvertAll(all, _ => new double[stride]);
         var faces =
             from fixing in fixings
             from member in mesh.Members(fixing.Place)
@@ -64,7 +64,7 @@ internal static class PlaneNormals
                     continue;
                 }
 
-                Span<double> sum = sums.Span.Slice(numbering.Nodes(cell)[a] * stride, stride);
+                double[] sum = sums[Array.BinarySearch(all, numbering.Nodes(cell)[a])];
                 for (int k = 0; k < d * d; k++)
                 {
                     sum[k] += normal[k / d] * normal[k % d];
@@ -75,20 +75,35 @@ internal static class PlaneNormals
             }
         }
 
-        layout.Exchange.Sum(sums);
+        if (mesh.Machine.Communicator.Size > 1)
+        {
+            SumOverRanks(new Layout(mesh, [new Space(numbering, stride)]), all, sums);
+        }
+
         var oblique = new List<Direction>();
         bool curved = false;
-        foreach (int node in held.Values.SelectMany(nodes => nodes).Distinct().Order())
+        for (int k = 0; k < all.Length; k++)
         {
-            curved |= !AddNode(
-                sums.Span.Slice(node * stride, stride).ToArray(),
-                given.AsSpan(node * d, d),
-                offset + (node * d),
-                oblique
-            );
+            curved |= !AddNode(sums[k], given.AsSpan(all[k] * d, d), offset + (all[k] * d), oblique);
         }
 
         return mesh.Machine.Communicator.Any(curved) ? null : oblique;
+    }
+
+    [Collective]
+    private static void SumOverRanks(Layout layout, int[] nodes, double[][] sums)
+    {
+        (AlignedArray<double> whole, int stride) = (layout.Allocate<double>(), layout.Spaces[0].Components);
+        for (int k = 0; k < nodes.Length; k++)
+        {
+            sums[k].CopyTo(whole.Span[(nodes[k] * stride)..]);
+        }
+
+        layout.Exchange.Sum(whole);
+        for (int k = 0; k < nodes.Length; k++)
+        {
+            whole.Span.Slice(nodes[k] * stride, stride).CopyTo(sums[k]);
+        }
     }
 
     /// <summary>
