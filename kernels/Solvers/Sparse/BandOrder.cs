@@ -3,8 +3,8 @@ using System.Runtime.CompilerServices;
 namespace FsiDsl.Kernels;
 
 /// <summary>
-/// The reverse order of Cuthill and McKee (1969), cut into slabs for threads. The levels between the slabs come last,
-/// so that no slab depends on another in a triangular solve, and neither do those levels. The nodes at the border
+/// The reverse order of Cuthill and McKee (1969), cut into slabs for threads. The seams between the slabs come last,
+/// so that no slab depends on another in a triangular solve, and neither do the seams. The nodes at the border
 /// with other ranks come after all.
 /// </summary>
 internal sealed class BandOrder
@@ -17,8 +17,8 @@ internal sealed class BandOrder
     private readonly int[] queue;
     private readonly bool[] met;
 
-    // Where each level of the search begins in the queue.
-    private readonly List<int> levels = [];
+    // For each place in the queue, its end once that node's neighbours are in it.
+    private readonly int[] reach;
 
     /// <param name="starts">Where each node's neighbours begin. A node without any is left out.</param>
     /// <param name="neighbours">Of a symmetric graph, in which each node is its own neighbour too.</param>
@@ -27,23 +27,20 @@ internal sealed class BandOrder
     public BandOrder(int[] starts, int[] neighbours, int threads, bool[] isAtBorder)
     {
         (this.starts, this.neighbours) = (starts, neighbours);
-        (queue, met) = (new int[starts.Length], new bool[starts.Length]);
+        (queue, met, reach) = (new int[starts.Length], new bool[starts.Length], new int[starts.Length]);
         int count = 0;
         for (int node = 0; node < starts.Length - 1; node++)
         {
             if (!met[node] && starts[node + 1] > starts[node])
             {
                 // A first search finds an end of this piece of the graph, from which the levels are narrow.
-                int known = levels.Count,
-                    end = Search(node, count);
+                int end = Search(node, count);
                 Array.ForEach(queue[count..end], found => met[found] = false);
-                levels.RemoveRange(known, levels.Count - known);
                 count = Search(queue[end - 1], count);
             }
         }
 
-        levels.Add(count);
-        (int[] inner, Slabs, Seams) = Cut(Math.Clamp(count / SmallestSlab, 1, threads), isAtBorder);
+        (int[] inner, Slabs, Seams) = Divide(Cuts(count, Math.Clamp(count / SmallestSlab, 1, threads)), isAtBorder);
         Nodes = [.. inner, .. Enumerable.Reverse(queue[..count]).Where(node => isAtBorder[node])];
         Border = inner.Length;
     }
@@ -53,7 +50,7 @@ internal sealed class BandOrder
     /// <summary>Stretches of <see cref="Nodes"/> that have no neighbour in each other.</summary>
     public Range[] Slabs { get; }
 
-    /// <summary>The same for the levels between the slabs.</summary>
+    /// <summary>The same for the nodes between the slabs.</summary>
     public Range[] Seams { get; }
 
     /// <summary>Where the nodes at the border begin.</summary>
@@ -65,14 +62,8 @@ internal sealed class BandOrder
     {
         int end = next + 1;
         (queue[next], met[root]) = (root, true);
-        for (int levelEnd = next; next < end; next++)
+        for (; next < end; reach[next++] = end)
         {
-            if (next == levelEnd)
-            {
-                levels.Add(next);
-                levelEnd = end;
-            }
-
             int first = end;
             for (int k = starts[queue[next]]; k < starts[queue[next] + 1]; k++)
             {
@@ -95,41 +86,65 @@ internal sealed class BandOrder
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int Degree(int node) => starts[node + 1] - starts[node];
 
-    private (int[], Range[], Range[]) Cut(int pieces, bool[] isAtBorder)
+    /// <summary>The places in the queue that bound slabs of equal work, so far apart that no two seams touch.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private List<int> Cuts(int count, int pieces)
     {
-        (List<int> seams, int count) = ([], levels[^1]);
-        for (int level = 1; level < levels.Count - 2 && seams.Count < pieces - 1; level++)
+        (List<int> cuts, long work) = ([0], 0);
+        for (int k = 1, earliest = 0; k < count && cuts.Count < pieces; k++)
         {
-            bool isClear = seams.Count == 0 || level > seams[^1] + 1;
-            if (isClear && levels[level + 1] > (long)count * (seams.Count + 1) / pieces)
+            work += Degree(queue[k - 1]);
+            if (k >= earliest && work >= (long)starts[^1] * cuts.Count / pieces)
             {
-                seams.Add(level);
+                cuts.Add(k);
+                earliest = reach[reach[k - 1] - 1];
             }
         }
 
-        List<int> nodes = new(count);
-        Range Take(int firstLevel, int endLevel)
+        return [.. cuts, count];
+    }
+
+    /// <summary>A slab gives up to its seam just the nodes that touch the next.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private (int[], Range[], Range[]) Divide(List<int> cuts, bool[] isAtBorder)
+    {
+        (List<int> nodes, List<int> inSeams) = (new(cuts[^1]), []);
+        (var slabs, var seams) = (new Range[cuts.Count - 1], new Range[cuts.Count - 1]);
+        bool[] isLater = new bool[queue.Length];
+        for (int slab = slabs.Length - 1; slab >= 0; slab--)
         {
-            int first = nodes.Count;
-            for (int k = levels[endLevel] - 1; k >= levels[firstLevel]; k--)
+            (int first, int firstInSeam, int end) = (nodes.Count, inSeams.Count, cuts[slab + 1]);
+            for (int k = end - 1; k >= cuts[slab]; k--)
             {
                 if (!isAtBorder[queue[k]])
                 {
-                    nodes.Add(queue[k]);
+                    (reach[k] > end && Touches(queue[k], isLater) ? inSeams : nodes).Add(queue[k]);
                 }
             }
 
-            return first..nodes.Count;
+            (slabs[slab], seams[slab]) = (first..nodes.Count, firstInSeam..inSeams.Count);
+            Array.ForEach(queue[cuts[slab]..end], node => isLater[node] = true);
         }
 
-        int[] bounds = [-1, .. seams, levels.Count - 1];
-        var slabs = new Range[bounds.Length - 1];
-        for (int k = 0; k < slabs.Length; k++)
+        // Threads share other work by the nodes' numbers, and so find these in their own caches.
+        double Middle(Range slab) => nodes[slab.Start.Value..slab.End.Value].DefaultIfEmpty().Average();
+        return (
+            [.. nodes, .. inSeams],
+            slabs.Length == 1 ? slabs : [.. slabs.OrderBy(Middle)],
+            Array.ConvertAll(seams[..^1], seam => (nodes.Count + seam.Start.Value)..(nodes.Count + seam.End.Value))
+        );
+    }
+
+    private bool Touches(int node, bool[] marks)
+    {
+        foreach (int other in neighbours.AsSpan(starts[node]..starts[node + 1]))
         {
-            slabs[k] = Take(bounds[k] + 1, bounds[k + 1]);
+            if (marks[other])
+            {
+                return true;
+            }
         }
 
-        Range[] between = [.. seams.Select(level => Take(level, level + 1))];
-        return ([.. nodes], slabs, between);
+        return false;
     }
 }
