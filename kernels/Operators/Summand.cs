@@ -16,6 +16,7 @@ internal sealed unsafe partial class Operator<T>
         private readonly nint[] fields;
         private readonly bool lean;
         private readonly Dictionary<PointProgram, CellKernel<T>> kernels = [];
+        private CellKernel<T>? apply;
 
         [Collective]
         public Summand(Operator<T> owner, CellSet cells, BilinearTerm term)
@@ -55,7 +56,8 @@ internal sealed unsafe partial class Operator<T>
 
         private bool Recomputes => owner.PointData != PointData.Stored;
 
-        public CellKernel<T> Product(bool symmetric) => Kernel(symmetric ? programs.Symmetric.Value : programs.Apply);
+        public CellKernel<T> Product(bool symmetric) =>
+            symmetric ? Kernel(programs.Symmetric.Value) : apply ??= Kernel(programs.Apply);
 
         /// <summary>A batch's point data. Recomputed ones last until this thread asks for others.</summary>
         public T* StoredOf(int batch) =>

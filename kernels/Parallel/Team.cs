@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Runtime.ExceptionServices;
+using System.Runtime.InteropServices;
 
 namespace FsiDsl.Kernels;
 
@@ -15,27 +16,27 @@ internal sealed class Team : IDisposable
     private const int SpinsBeforeSleeping = 30_000;
     private const int SpinsBeforeYielding = 50_000;
 
-    // One cache line for each part's flag.
-    private const int Spacing = 16;
+    // An idle thread looks for chores only once in so many spins, since that takes longer than a look for work.
+    private const int SpinsAChore = 64;
 
     private const int PiecesAThread = 8;
+    private const int ShortestShare = 512;
+    private const int WorthClearing = 32_768;
 
     private static readonly ConcurrentQueue<Action> Chores = [];
     private static Team? latest;
 
-    private readonly int[] unclaimed;
+    private readonly Offer[] offers;
     private readonly Lock turn = new();
     private readonly SemaphoreSlim alarm = new(0);
-    private Action<int> job = _ => { };
     private ExceptionDispatchInfo? failure;
-    private int pending;
     private int sleepers;
     private volatile bool disposed;
 
     public Team(int size)
     {
         Size = size;
-        unclaimed = new int[(size + 1) * Spacing];
+        offers = new Offer[size];
         latest = this;
         for (int part = 1; part < size; part++)
         {
@@ -84,8 +85,41 @@ internal sealed class Team : IDisposable
             return;
         }
 
-        int Cut(int part) => part == Size ? length : (int)((long)length * part / Size) & ~15;
-        Run(part => work(part, Cut(part), Cut(part + 1)));
+        Run(part => work(part, Cut(length, part), Cut(length, part + 1)));
+    }
+
+    /// <summary>Cuts a range into stretches near some rising places, but into none that is too short to share.</summary>
+    public int[] Bounds(IEnumerable<int> places, int length)
+    {
+        (List<int> bounds, int least) = ([0], Size * ShortestShare);
+        foreach (int place in Size == 1 ? [] : places)
+        {
+            if (place - bounds[^1] >= least && length - place >= least)
+            {
+                bounds.Add(place & ~15);
+            }
+        }
+
+        return [.. bounds, length];
+    }
+
+    /// <summary>Splits a range that has such <see cref="Bounds"/>. Each part gets its share of every stretch.</summary>
+    public void Split(int[] bounds, int worthSharing, Action<int, int, int> work)
+    {
+        if (Size == 1 || bounds[^1] < worthSharing)
+        {
+            work(0, 0, bounds[^1]);
+            return;
+        }
+
+        Run(part =>
+        {
+            for (int k = 1; k < bounds.Length; k++)
+            {
+                (int begin, int length) = (bounds[k - 1], bounds[k] - bounds[k - 1]);
+                work(part, begin + Cut(length, part), begin + Cut(length, part + 1));
+            }
+        });
     }
 
     /// <summary>
@@ -102,7 +136,7 @@ internal sealed class Team : IDisposable
         }
 
         int[] taken = new int[Pieces];
-        int Cut(int piece) => piece == Pieces ? length : (int)((long)length * piece / Pieces) & ~1;
+        int Start(int piece) => piece == Pieces ? length : (int)((long)length * piece / Pieces) & ~1;
         Run(part =>
         {
             for (int k = 0; k < Pieces; k++)
@@ -111,11 +145,15 @@ internal sealed class Team : IDisposable
                     piece = ((part * PiecesAThread) + offset) % Pieces;
                 if (Interlocked.Exchange(ref taken[piece], 1) == 0)
                 {
-                    work(piece, Cut(piece), Cut(piece + 1));
+                    work(piece, Start(piece), Start(piece + 1));
                 }
             }
         });
     }
+
+    /// <summary>Worth sharing above all for new memory, which the system supplies when it is first written.</summary>
+    public void Clear<T>(T[] array) =>
+        Split(array.Length, WorthClearing, (_, begin, end) => Array.Clear(array, begin, end - begin));
 
     /// <summary>Runs a few tasks that are free of each other, which the parts take in turn.</summary>
     public void ForEach(int count, Action<int> task) => Run(part =>
@@ -155,26 +193,37 @@ internal sealed class Team : IDisposable
         alarm.Release(Size);
     }
 
+    private int Cut(int length, int part) => part == Size ? length : (int)((long)length * part / Size) & ~15;
+
     private void Share(Action<int> work)
     {
-        (job, failure, pending) = (work, null, Size);
-        for (int part = Size - 1; part >= 0; part--)
+        for (int part = 1; part < Size; part++)
         {
-            Interlocked.Exchange(ref unclaimed[part * Spacing], 1);
+            offers[part].Work = work;
+            Volatile.Write(ref offers[part].State, Offer.Open);
         }
 
+        Interlocked.MemoryBarrier();
         Wake();
-        for (int part = 0; part < Size; part++)
+        Attempt(work, 0);
+        for (int part = 1; part < Size; part++)
         {
             TryPart(part);
         }
 
-        for (int spins = 0; Volatile.Read(ref pending) > 0; spins++)
+        for (int part = 1, spins = 0; part < Size; part++)
         {
-            Pause(spins);
+            while (Volatile.Read(ref offers[part].State) != Offer.Done)
+            {
+                Pause(spins++);
+            }
         }
 
-        failure?.Throw();
+        if (failure is { } thrown)
+        {
+            failure = null;
+            thrown.Throw();
+        }
     }
 
     private void Wake()
@@ -187,36 +236,44 @@ internal sealed class Team : IDisposable
 
     private bool TryPart(int part)
     {
-        ref int flag = ref unclaimed[part * Spacing];
-        if (Volatile.Read(ref flag) == 0 || Interlocked.Exchange(ref flag, 0) == 0)
+        ref Offer offer = ref offers[part];
+        if (
+            Volatile.Read(ref offer.State) != Offer.Open
+            || Interlocked.CompareExchange(ref offer.State, Offer.Taken, Offer.Open) != Offer.Open
+        )
         {
             return false;
         }
 
+        Attempt(offer.Work, part);
+        Volatile.Write(ref offer.State, Offer.Done);
+        return true;
+    }
+
+    private void Attempt(Action<int> work, int part)
+    {
         try
         {
-            job(part);
+            work(part);
         }
         catch (Exception error)
         {
             failure = ExceptionDispatchInfo.Capture(error);
         }
-
-        Interlocked.Decrement(ref pending);
-        return true;
     }
 
     private void Serve(int part)
     {
-        for (int spins = 0; !disposed; spins++)
+        for (int spins = 1; !disposed; spins++)
         {
             if (TryPart(part))
             {
                 spins = 0;
             }
-            else if (Chores.TryDequeue(out Action? chore))
+            else if (spins % SpinsAChore == 0 && Chores.TryDequeue(out Action? chore))
             {
                 chore();
+                spins = 0;
             }
             else if (spins < SpinsBeforeSleeping)
             {
@@ -229,5 +286,20 @@ internal sealed class Team : IDisposable
                 spins = 0;
             }
         }
+    }
+
+    /// <summary>All that passes between the caller and one thread, in a cache line that holds nothing else.</summary>
+    [StructLayout(LayoutKind.Explicit, Size = 256)]
+    private struct Offer
+    {
+        public const int Done = 0;
+        public const int Open = 1;
+        public const int Taken = 2;
+
+        [FieldOffset(128)]
+        public Action<int> Work;
+
+        [FieldOffset(136)]
+        public int State;
     }
 }

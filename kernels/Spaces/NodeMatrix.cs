@@ -10,9 +10,15 @@ namespace FsiDsl.Kernels;
 internal sealed unsafe class NodeMatrix
 {
     private const int Tile = 512;
+
+    // Threads share whole tiles, so a matrix of few rows gets smaller ones.
+    private const int LeastTilesAThread = 16;
     private const int WorthSharing = 8_192;
 
-    private readonly int rowCount;
+    private readonly Team team;
+
+    // The stretches that threads share, by rows or else by places in the stream.
+    private readonly int[] bounds;
 
     // Where the matrix only copies, as it does for a subdomain: stretches of rows, from -1 if they are empty.
     private readonly (int Row, int From, int Count)[]? runs;
@@ -23,13 +29,14 @@ internal sealed unsafe class NodeMatrix
     private readonly int[] stream = [];
     private readonly int[] tiles = [];
 
-    /// <param name="rows">The number of rows.</param>
+    /// <param name="nodes">Those of the rows.</param>
     /// <param name="fill">
     /// Gives every entry's row, column and weight to its argument. It is called more than once.
     /// </param>
-    public NodeMatrix(int rows, Action<Action<int, int, float>> fill)
+    public NodeMatrix(Numbering nodes, Action<Action<int, int, float>> fill)
     {
-        rowCount = rows;
+        (team, int rows) = (nodes.Mesh.Machine.Team, nodes.Count);
+        bounds = team.Bounds(nodes.PartStarts, rows);
         int[] lengths = new int[rows],
             next = new int[rows];
         bool copies = true;
@@ -50,15 +57,17 @@ internal sealed unsafe class NodeMatrix
         fill((row, column, weight) =>
             (columns[next[row]], weights[next[row]++]) = (column, BitConverter.SingleToInt32Bits(weight))
         );
-        (stream, tiles) = Grouped(starts, columns, weights);
+        int tile = team.Size == 1 ? Tile : Math.Clamp(rows / (LeastTilesAThread * team.Size), Tile / 8, Tile);
+        (stream, tiles) = Grouped(starts, columns, weights, tile);
+        bounds = team.Bounds(bounds.Select(row => tiles[row / tile]), stream.Length);
     }
 
     /// <summary>The number of its entries.</summary>
     public int Size { get; }
 
-    public void Multiply<T>(Team team, T* x, T* y, int components, double scale, bool add)
+    public void Multiply<T>(T* x, T* y, int components, double scale, bool add)
         where T : unmanaged, IFloatingPointIeee754<T> =>
-        team.Split(runs is null ? stream.Length : rowCount, WorthSharing, (_, begin, end) =>
+        team.Split(bounds, WorthSharing, (_, begin, end) =>
         {
             if (runs is not null)
             {
@@ -82,7 +91,7 @@ internal sealed unsafe class NodeMatrix
         });
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static (int[] Stream, int[] Tiles) Grouped(int[] starts, int[] columns, int[] weights)
+    private static (int[] Stream, int[] Tiles) Grouped(int[] starts, int[] columns, int[] weights, int tile)
     {
         (int count, List<int> tiles) = (starts.Length - 1, [0]);
         List<int> stream = new(((columns.Length + count) * 9 / 8) + Tile);
@@ -90,9 +99,9 @@ internal sealed unsafe class NodeMatrix
 
         // A row's hash of its weights, and then its place in the tile.
         ulong[] keys = new ulong[Tile];
-        for (int first = 0; first < count; first += Tile, tiles.Add(stream.Count))
+        for (int first = 0; first < count; first += tile, tiles.Add(stream.Count))
         {
-            Span<ulong> sorted = keys.AsSpan(0, Math.Min(Tile, count - first));
+            Span<ulong> sorted = keys.AsSpan(0, Math.Min(tile, count - first));
             for (int k = 0; k < sorted.Length; k++)
             {
                 Row(weights, first + k).Sort(Row(columns, first + k));

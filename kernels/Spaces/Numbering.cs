@@ -77,6 +77,12 @@ internal sealed class Numbering
     [Collective]
     public Layout ScalarLayout => scalarLayout ??= new Layout(Mesh, [new Space(this, 1)]);
 
+    /// <summary>
+    /// The first of the owned nodes that each part of the mesh brings. Threads share each part's cells, so a thread
+    /// finds its nodes in its own cache if they share each part's nodes too.
+    /// </summary>
+    public int[] PartStarts => field ??= FindPartStarts();
+
     public bool Covers(int part) => recipe.Covers(part);
 
     /// <summary>Whether the cells on both sides of some faces share their nodes there.</summary>
@@ -179,6 +185,26 @@ internal sealed class Numbering
                 .OrderBy(group => group.Key)
                 .Select(group => (group.Key, group.OrderBy(n => keys[n].First).ThenBy(n => keys[n].Second).ToArray())),
         ];
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private int[] FindPartStarts()
+    {
+        List<int> firsts = [0];
+        for (int cell = 0, next = 0; cell < Mesh.Cells.Length; cell++)
+        {
+            if (next > firsts[^1] && Mesh.Cells[cell].Part != Mesh.Cells[cell - 1].Part)
+            {
+                firsts.Add(next);
+            }
+
+            foreach (int node in Nodes(cell))
+            {
+                next += node == next && node < OwnedCount ? 1 : 0;
+            }
+        }
+
+        return [.. firsts];
     }
 
     /// <summary>

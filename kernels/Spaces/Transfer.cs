@@ -30,7 +30,7 @@ internal sealed unsafe class Transfer
                 }
             });
         var both = new NodeMatrix[2];
-        machine.Team.ForEach(2, k => both[k] = k == 0 ? new(target.Count, Fill) : new(source.Count, FillOwned));
+        machine.Team.ForEach(2, k => both[k] = k == 0 ? new(target, Fill) : new(source, FillOwned));
         (forward, backward) = (both[0], both[1]);
     }
 
@@ -87,7 +87,7 @@ internal sealed unsafe class Transfer
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         machine.Count(Work.Transfers, 2.0 * components * forward.Size);
-        forward.Multiply(machine.Team, source, target, components, scale, add);
+        forward.Multiply(source, target, components, scale, add);
     }
 
     /// <summary>This rank's share of the same with Pᵀ, from target to source. An exchange completes it.</summary>
@@ -95,7 +95,7 @@ internal sealed unsafe class Transfer
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         machine.Count(Work.Transfers, 2.0 * components * backward.Size);
-        backward.Multiply(machine.Team, target, source, components, scale, add);
+        backward.Multiply(target, source, components, scale, add);
     }
 }
 

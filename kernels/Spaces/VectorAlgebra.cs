@@ -13,12 +13,20 @@ internal sealed unsafe partial class Layout
     // A tile of one vector stays in the first-level cache while many others pass by it.
     private const int Tile = 1_024;
 
-    /// <param name="work">Gets a part, and the range of its entries.</param>
+    /// <summary>The stretches that threads share one by one: those of each field in each part of the mesh.</summary>
+    private int[] Stretches => field ??= Machine.Team.Bounds(
+        from f in Enumerable.Range(0, Spaces.Length)
+        from node in Spaces[f].Numbering.PartStarts
+        select Offsets[f] + (node * Spaces[f].Components),
+        Length
+    );
+
+    /// <param name="work">Gets a part and a range of its entries, perhaps several times.</param>
     /// <param name="terms">The products that it adds up for an entry, as the profile counts them.</param>
     public void Split(Action<int, int, int> work, int terms = 1)
     {
         Machine.Count(Work.Vectors, 2.0 * terms * Length);
-        Machine.Team.Split(Length, WorthSharing, work);
+        Machine.Team.Split(Stretches, WorthSharing, work);
     }
 
     public void Clear<T>(AlignedArray<T> x)

@@ -121,6 +121,27 @@ let tests =
                   expectSame 1e-9 (solved null) x $"size {size}"
                   Expect.isTrue (solved team = solved null) "the bits")
 
+          testCase "the factors of a field with any number of components are sparse, and solve it" (fun () ->
+              let random, side = System.Random 8, 15
+
+              for width in 1..4 do
+                  let size = width * side * side
+
+                  let fill row (add: System.Action<int, float>) =
+                      for column in 0 .. size - 1 do
+                          let here, there = row / width, column / width
+
+                          if abs (here % side - there % side) <= 1 && abs (here / side - there / side) <= 1 then
+                              add.Invoke(column, (if row = column then 9.0 * float width else -random.NextDouble()))
+
+                  let matrix = SparseMatrix.FromRows(size, size, fill)
+                  let x, factors = Array.init size (fun _ -> random.NextDouble()), SparseLu<float> matrix
+                  let vector = Array.init size (fun row -> matrix.RowTimes(row, x))
+                  factors.Factor null
+                  factors.Solve vector
+                  expectSame 1e-10 vector x $"{width} components"
+                  Expect.isLessThan factors.Entries (int64 (2 * size * width * side)) "fewer entries than a band has")
+
           testCase "two separate cubes are dissected, and their factors solve them" (fun () ->
               let random, side = System.Random 7, 18
               let size = 2 * pown side 3

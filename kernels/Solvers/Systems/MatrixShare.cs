@@ -94,7 +94,7 @@ internal sealed unsafe class MatrixShare
             places[(kernel.Cells, Slot(read), write.Field)] = FindPlaces(kernel, read, write);
         }
 
-        Array.Clear(pattern.Values);
+        level.Mesh.Machine.Team.Clear(pattern.Values);
         CellMatrices.ForEachColumn(level.Operator, _ => true, AddColumn);
         level.Mesh.Machine.Count(Work.Assembly, level.Operator.Summands.Sum(summand =>
             (double)summand.Cells.Cells.Length
@@ -304,18 +304,31 @@ internal sealed unsafe class MatrixShare
         double[] n = ((double[])[node.X, node.Y, node.Z])[..level.Mesh.Dimension],
             values = pattern.Values;
         double size = Enumerable.Range(node.Row, n.Length).Average(pattern.Diagonal);
-        void TakeOut(Func<int, int> position)
+        void TakeOut(int first, int stride)
         {
-            double along = n.Select((x, i) => x * values[position(i)]).Sum();
+            double along = 0;
             for (int i = 0; i < n.Length; i++)
             {
-                values[position(i)] -= along * n[i];
+                along += n[i] * values[first + (i * stride)];
+            }
+
+            for (int i = 0; i < n.Length; i++)
+            {
+                values[first + (i * stride)] -= along * n[i];
             }
         }
 
-        int[] neighbours = pattern.Columns[pattern.Starts[node.Row]..pattern.Starts[node.Row + 1]];
-        Array.ForEach(neighbours, other => TakeOut(i => pattern.Position(node.Row + i, other)));
-        Array.ForEach(neighbours, other => TakeOut(i => pattern.Position(other, node.Row + i)));
+        (int begin, int end) = (pattern.Starts[node.Row], pattern.Starts[node.Row + 1]);
+        for (int k = begin; k < end; k++)
+        {
+            TakeOut(k, end - begin);
+        }
+
+        for (int k = begin; k < end; k++)
+        {
+            TakeOut(pattern.Position(pattern.Columns[k], node.Row), 1);
+        }
+
         for (int k = 0; k < n.Length * n.Length; k++)
         {
             values[pattern.Position(node.Row + (k / n.Length), node.Row + (k % n.Length))] +=

@@ -74,7 +74,7 @@ internal sealed unsafe class NodalMatrix
             }
         }
 
-        Array.Clear(Values);
+        team.Clear(Values);
         CellMatrices.ForEachColumn(scalar, read => !read.IsAcross, AddColumn);
         for (int row = 0; row < Pattern.Count; row++)
         {
@@ -86,18 +86,22 @@ internal sealed unsafe class NodalMatrix
     public void ReleaseValues() => Pages.Release<float>(places is null ? Values : []);
 
     /// <summary>Clears the entries of a vector of the field that <see cref="Write"/> never reaches.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void ClearWithoutRow<T>(AlignedArray<T> vector)
         where T : unmanaged
     {
-        foreach (int node in nodesWithoutRow)
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Clear(int part, int begin, int end)
         {
-            for (int c = 0; c < components; c++)
+            foreach (int node in nodesWithoutRow.AsSpan(begin..end))
             {
-                vector.Pointer[(node * components) + c] = default;
+                for (int c = 0; c < components; c++)
+                {
+                    vector.Pointer[(node * components) + c] = default;
+                }
             }
         }
 
+        team.Split(nodesWithoutRow.Length, RowsWorthSharing, Clear);
         vector.Span[(Pattern.RowOf.Length * components)..].Clear();
     }
 

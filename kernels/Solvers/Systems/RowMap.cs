@@ -19,11 +19,12 @@ internal sealed unsafe class RowMap
 
     public RowMap(MatrixShare share, RowRanges ranges)
     {
-        int[] global = Array.ConvertAll(share.RowOfEntry, row => row < 0 ? -1 : share.Rows.Global(row));
+        bool isAlone = ranges.Machine.Communicator.Size == 1;
+        int[] global = isAlone ? [] : Array.ConvertAll(share.RowOfEntry, row => row < 0 ? -1 : share.Rows.Global(row));
         var local = new LocalRows(ranges, global);
         (this.share, exchange, ghosts) = (share, new(local, 1), new double[local.Ghosts.Length]);
         (Owned, moves) = (ranges.Count, !ranges.IsSameAs(share.Rows.Ranges));
-        rows = ranges.Machine.Communicator.Size == 1 ? share.RowOfEntry : Array.ConvertAll(global, local.Find);
+        rows = isAlone ? share.RowOfEntry : Array.ConvertAll(global, local.Find);
     }
 
     /// <summary>The length of this rank's part of an assembled vector.</summary>
@@ -34,8 +35,11 @@ internal sealed unsafe class RowMap
     public void Collect<T>(AlignedArray<T> local, double[] assembled)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Array.Clear(assembled);
-        Array.Clear(ghosts);
+        if (moves)
+        {
+            Array.Clear(assembled);
+            Array.Clear(ghosts);
+        }
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         void Work(int part, int begin, int end)
