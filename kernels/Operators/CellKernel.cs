@@ -268,6 +268,7 @@ internal sealed unsafe class CellKernel<T>
         Gather.Add(vector, move.Indices + (batch * move.Stride), move.Stride, move.Components, nodal);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void ClearEmptyLanes(T* nodal, nint count)
     {
         int filled = CellsIn(partlyFilled);

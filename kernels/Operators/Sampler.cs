@@ -159,16 +159,20 @@ internal sealed unsafe class Sampler
         }
 
         layout.Exchange.Sum(values);
-        mesh.Machine.Team.Split(Reached.Length, 4_096, (_, begin, end) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Average(int part, int begin, int end)
         {
             foreach (int node in Reached.AsSpan(begin..end))
             {
                 for (int k = 0; k < results; k++)
                 {
-                    values.Pointer[(node * results) + k] /= visits.Pointer[node];
+                    values.Pointer[(node * results) + k] /= visits!.Pointer[node];
                 }
             }
-        });
+        }
+
+        mesh.Machine.Team.Split(Reached.Length, 4_096, Average);
     }
 
     /// <summary>

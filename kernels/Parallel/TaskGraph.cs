@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>
@@ -67,6 +69,7 @@ internal sealed class TaskGraph
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Serve(int part)
     {
         int[] turn = turns[part];

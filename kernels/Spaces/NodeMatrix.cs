@@ -254,6 +254,7 @@ internal sealed unsafe class NodeMatrix
         return next < 0 ? place : place - tiles[next - 1] < tiles[next] - place ? tiles[next - 1] : tiles[next];
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void CopyRuns<T>(T* x, T* y, int components, T scale, bool add, int begin, int end)
         where T : unmanaged, IFloatingPointIeee754<T>
     {

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -40,6 +41,7 @@ internal sealed unsafe class Transfer
         target.Mesh.Derived((source, target), () => new Transfer(source, target));
 
     /// <summary>Visits each node of the target that the source reaches, once, with its interpolation weights.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void ForEachNode(Numbering source, Numbering target, NodeAction action)
     {
         var tables = new Dictionary<(Shape, int), (int, double)[][]>();

@@ -248,7 +248,9 @@ internal sealed unsafe class MatrixShare
     {
         (int nodes, int[] offsets) = (read.Sampling.Nodes, level.Layout.Offsets);
         ushort[] found = new ushort[(long)kernel.Batches * nodes * write.Stride];
-        level.Mesh.Machine.Team.Split(kernel.Batches, 48, (_, begin, end) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Find(int part, int begin, int end)
         {
             for (int k = begin * nodes; k < end * nodes; k++)
             {
@@ -260,7 +262,9 @@ internal sealed unsafe class MatrixShare
                     found[((long)k * write.Stride) + i] = checked((ushort)place);
                 }
             }
-        });
+        }
+
+        level.Mesh.Machine.Team.Split(kernel.Batches, 48, Find);
         return found;
     }
 

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -152,6 +153,7 @@ internal sealed unsafe class Constraints
         });
 
     /// <summary>The same for a vector whose given entries are cleared in another way, or do not count.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void ApplyOblique<T>(AlignedArray<T> vector)
         where T : unmanaged, IFloatingPointIeee754<T>
     {

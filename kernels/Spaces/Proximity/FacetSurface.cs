@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace FsiDsl.Kernels;
 
 /// <summary>A kind of face that may be touched.</summary>
@@ -166,13 +168,17 @@ internal sealed class FacetSurface
         if (ranks.Size == 1)
         {
             Position[] all = GC.AllocateUninitializedArray<Position>(NodeCount);
-            Mesh.Machine.Team.Split(NodeCount, 2_048, (_, begin, end) =>
+
+            [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+            void Fill(int part, int begin, int end)
             {
                 for (int node = begin; node < end; node++)
                 {
                     all[node] = atOwnNode(Local[node]);
                 }
-            });
+            }
+
+            Mesh.Machine.Team.Split(NodeCount, 2_048, Fill);
             return all;
         }
 

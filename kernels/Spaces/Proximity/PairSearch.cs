@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Globalization;
+using System.Runtime.CompilerServices;
 
 namespace FsiDsl.Kernels;
 
@@ -87,6 +88,7 @@ internal sealed partial class PairSearch
             .Aggregate(radius, (least, pair) => Math.Min(least, pair.Distance));
 
     /// <summary>The greatest distance between two displacements of the surface.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double Change(Position[] from, Position[] to)
     {
         double most = 0;
