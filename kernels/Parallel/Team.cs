@@ -89,7 +89,7 @@ internal sealed class Team : IDisposable
         Run(part => work(part, Cut(length, part), Cut(length, part + 1)));
     }
 
-    /// <summary>Cuts a range into stretches near some rising places, but into none that is too short to share.</summary>
+    /// <summary>Cuts a range near some rising places, but into no stretch that is too short to share.</summary>
     public int[] Bounds(IEnumerable<int> places, int length)
     {
         (List<int> bounds, int least) = ([0], Size * ShortestShare);
